@@ -1,0 +1,156 @@
+//! Checking, inserting, stripping and updating data integrity fields.
+
+use crate::checksum::{Checksums, inverted_seed_term};
+use crate::lanes::Lanes;
+use dml_descriptor::dif::{Action, Config, FIELD_LEN, Flags, Mismatch, Tags};
+use dml_descriptor::{Code, Outcome};
+
+// A field is handled as one big-endian word, and these are its three parts.
+const GUARD: u64 = 0xffff << 48;
+const APPLICATION_TAG: u64 = 0xffff << 32;
+const REFERENCE_TAG: u64 = 0xffff_ffff;
+
+#[inline(always)]
+fn field(guard: u16, tags: Tags) -> u64 {
+    u64::from(guard) << 48
+        | u64::from(tags.application & !tags.application_mask) << 32
+        | u64::from(tags.reference)
+}
+
+/// The parts whose flags are set.
+#[inline(always)]
+fn parts(flags: Flags, guard: Flags, application_tag: Flags, reference_tag: Flags) -> u64 {
+    let part = |flag, bits| if flags.intersects(flag) { bits } else { 0 };
+    part(guard, GUARD) | part(application_tag, APPLICATION_TAG) | part(reference_tag, REFERENCE_TAG)
+}
+
+/// The verdict on a field that differs in the bits of `wrong`, or is all ones.
+#[cold]
+fn verdict(flags: Flags, stored: u64, wrong: u64) -> Mismatch {
+    let all_ones = |part| stored & part == part;
+    if flags.contains(Flags::SRC_F_DETECT_ALL) && all_ones(u64::MAX) {
+        return if flags.contains(Flags::SRC_F_ENABLE_ERROR) {
+            Mismatch::ALL_ONES
+        } else {
+            Mismatch::empty()
+        };
+    }
+    if flags.contains(Flags::SRC_F_DETECT_APP_TAG) && all_ones(APPLICATION_TAG)
+        || flags.contains(Flags::SRC_F_DETECT_TAGS) && all_ones(APPLICATION_TAG | REFERENCE_TAG)
+    {
+        return Mismatch::empty();
+    }
+    [
+        (GUARD, Mismatch::GUARD),
+        (APPLICATION_TAG, Mismatch::APPLICATION_TAG),
+        (REFERENCE_TAG, Mismatch::REFERENCE_TAG),
+    ]
+    .into_iter()
+    .filter_map(|(part, mismatch)| (wrong & part != 0).then_some(mismatch))
+    .collect()
+}
+
+/// Works through the whole blocks among `len` source bytes, up to the first that fails its check.
+///
+/// # Safety
+///
+/// The CPU has the instructions of `V` and `C`. `src` is valid for `len` bytes, and `dst` for the
+/// output of that many.
+#[inline(always)]
+pub(crate) unsafe fn run<V: Lanes, C: Checksums>(
+    action: Action,
+    src: *const u8,
+    dst: *mut u8,
+    len: usize,
+    config: &Config,
+) -> Outcome {
+    // SAFETY: the caller's promise. Each arm gets a loop of its own, with no test of the action.
+    unsafe {
+        match action {
+            Action::Check => blocks::<V, C>(Action::Check, src, dst, len, *config),
+            Action::Insert => blocks::<V, C>(Action::Insert, src, dst, len, *config),
+            Action::Strip => blocks::<V, C>(Action::Strip, src, dst, len, *config),
+            Action::Update => blocks::<V, C>(Action::Update, src, dst, len, *config),
+        }
+    }
+}
+
+#[inline(always)]
+unsafe fn blocks<V: Lanes, C: Checksums>(
+    action: Action,
+    src: *const u8,
+    dst: *mut u8,
+    len: usize,
+    config: Config,
+) -> Outcome {
+    let Config { block, flags, .. } = config;
+    let unchecked = parts(
+        flags,
+        Flags::SRC_GUARD_CHECK_DISABLE,
+        Flags::empty(),
+        Flags::SRC_REF_TAG_CHECK_DISABLE,
+    ) | u64::from(config.source.application_mask) << 32;
+    let passed = match action {
+        Action::Update => {
+            parts(flags, Flags::DST_PASS_GUARD, Flags::DST_PASS_APP_TAG, Flags::DST_PASS_REF_TAG)
+        }
+        _ => 0,
+    };
+    let needs_guard = action.reads_fields() && unchecked & GUARD == 0
+        || action.writes_fields() && passed & GUARD == 0;
+    let inversions =
+        if flags.contains(Flags::INVERT_CRC_SEED) { inverted_seed_term(block) } else { 0 }
+            ^ if flags.contains(Flags::INVERT_CRC_RESULT) { u16::MAX } else { 0 };
+
+    let stride = action.source_stride(block);
+    for index in 0..len / stride {
+        let tags = config.skip(index);
+        // SAFETY: block `index` lies within `len`, so its output lies within the destination.
+        unsafe {
+            let src = src.add(index * stride);
+            let guard = if needs_guard { C::guard(src, block) ^ inversions } else { 0 };
+            let mut stored = 0;
+            if action.reads_fields() {
+                stored = u64::from_be_bytes(src.add(block.len()).cast::<[u8; FIELD_LEN]>().read());
+                let wrong = (stored ^ field(guard, tags.source)) & !unchecked;
+                if wrong != 0 || stored == u64::MAX {
+                    let result = verdict(flags, stored, wrong).bits();
+                    if result != 0 {
+                        return Outcome {
+                            result,
+                            ..Outcome::stopped(Code::DifError, index * stride)
+                        };
+                    }
+                }
+            }
+            if action != Action::Check {
+                // The guard has just brought the block into the first-level cache.
+                let dst = dst.add(index * action.destination_stride(block));
+                copy_block::<V>(src, dst, block.len());
+                if action.writes_fields() {
+                    let new = field(guard, tags.destination) & !passed | stored & passed;
+                    dst.add(block.len()).cast::<[u8; FIELD_LEN]>().write(new.to_be_bytes());
+                }
+            }
+        }
+    }
+    Outcome::SUCCESS
+}
+
+/// Copies a block: whole sectors of 512 bytes, and a word more for the odd sizes.
+#[inline(always)]
+unsafe fn copy_block<V: Lanes>(src: *const u8, dst: *mut u8, len: usize) {
+    const SECTOR_LEN: usize = 512;
+    // SAFETY: both pointers are valid for `len` bytes, which no access passes.
+    unsafe {
+        for sector in 0..len / SECTOR_LEN {
+            for index in 0..SECTOR_LEN / V::LEN {
+                let at = sector * SECTOR_LEN + index * V::LEN;
+                V::load(src.add(at)).store(dst.add(at));
+            }
+        }
+        if !len.is_multiple_of(SECTOR_LEN) {
+            dst.add(len - 8).cast::<[u8; 8]>().write(src.add(len - 8).cast::<[u8; 8]>().read());
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! The few vector operations that the loops use.
+
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod x86;
+
+/// A register of 64-bit words.
+///
+/// # Safety
+///
+/// Every method needs a CPU with the implementor's instruction set. A pointer must be valid for
+/// `LEN` bytes, and need not be aligned unless the method says so.
+pub(crate) trait Lanes: Copy {
+    /// The width in bytes.
+    const LEN: usize = size_of::<Self>();
+
+    #[inline(always)]
+    unsafe fn load(from: *const u8) -> Self {
+        // SAFETY: the trait's contract.
+        unsafe { from.cast::<Self>().read_unaligned() }
+    }
+
+    #[inline(always)]
+    unsafe fn store(self, to: *mut u8) {
+        // SAFETY: the trait's contract.
+        unsafe { to.cast::<Self>().write_unaligned(self) }
+    }
+
+    /// Stores around the cache. `to` must be aligned to `LEN`, and [`end_streaming`] must follow.
+    unsafe fn stream(self, to: *mut u8);
+
+    /// Every word is `word`, little-endian.
+    unsafe fn splat(word: u64) -> Self;
+
+    unsafe fn xor(self, other: Self) -> Self;
+
+    unsafe fn or(self, other: Self) -> Self;
+
+    unsafe fn is_zero(self) -> bool;
+
+    /// Bit k is set if word k differs.
+    unsafe fn differing_words(self, other: Self) -> u64;
+
+    /// Stores to an address aligned to `LEN`, around the cache if `STREAMING`.
+    #[inline(always)]
+    unsafe fn put<const STREAMING: bool>(self, to: *mut u8) {
+        // SAFETY: the trait's contract.
+        unsafe { if STREAMING { self.stream(to) } else { self.store(to) } }
+    }
+}
+
+/// Orders streamed stores before later ones, such as the store that tells another thread "done".
+#[inline(always)]
+pub(crate) fn end_streaming() {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SFENCE is part of baseline x86-64.
+    unsafe {
+        std::arch::x86_64::_mm_sfence();
+    }
+}
+
+/// The bytes from `address` up to the next multiple of `V::LEN`; 0 if it is one.
+#[inline(always)]
+pub(crate) fn bytes_to_alignment<V: Lanes>(address: *const u8) -> usize {
+    address.addr().wrapping_neg() % V::LEN
+}
+
+/// The portable vector: two words, which compilers map to whatever the baseline CPU has.
+impl Lanes for [u64; 2] {
+    #[inline(always)]
+    unsafe fn stream(self, to: *mut u8) {
+        // SAFETY: the trait's contract.
+        unsafe { self.store(to) }
+    }
+
+    #[inline(always)]
+    unsafe fn splat(word: u64) -> Self {
+        [word.to_le(); 2]
+    }
+
+    #[inline(always)]
+    unsafe fn xor(self, other: Self) -> Self {
+        [self[0] ^ other[0], self[1] ^ other[1]]
+    }
+
+    #[inline(always)]
+    unsafe fn or(self, other: Self) -> Self {
+        [self[0] | other[0], self[1] | other[1]]
+    }
+
+    #[inline(always)]
+    unsafe fn is_zero(self) -> bool {
+        self[0] | self[1] == 0
+    }
+
+    #[inline(always)]
+    unsafe fn differing_words(self, other: Self) -> u64 {
+        u64::from(self[0] != other[0]) | u64::from(self[1] != other[1]) << 1
+    }
+}
