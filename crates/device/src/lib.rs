@@ -1,0 +1,25 @@
+//! Finding DSA devices, choosing among their queues, and handing descriptors to them.
+//!
+//! [`Inventory::discover`] reads a [`Sysfs`] tree. [`Machine`] opens a [`Portal`] to each usable
+//! queue, and [`OpenQueue::submit`] returns a [`Flight`] to watch. The tree and the portals are
+//! traits, so the emulator runs under this same code.
+//!
+//! None of this has run on a real device.
+
+mod flight;
+mod inventory;
+mod machine;
+pub mod os;
+pub mod parse;
+mod portal;
+mod queue;
+mod sysfs;
+mod topology;
+
+pub use flight::{Flight, RecordSlot};
+pub use inventory::{Capabilities, Device, Inventory, Mode, QueueConfig};
+pub use machine::{Machine, Place};
+pub use portal::{Port, Portal, Refusal};
+pub use queue::{Counters, OpenQueue, Queue};
+pub use sysfs::{Directory, Sysfs};
+pub use topology::{Node, Topology};

@@ -1,0 +1,92 @@
+//! Submitting by instruction, to a queue's page mapped into this process.
+
+use crate::{Mode, Portal};
+use dml_descriptor::Descriptor;
+use std::arch::asm;
+use std::arch::x86_64::{__cpuid_count, __get_cpuid_max, _mm_sfence};
+use std::os::{fd::AsRawFd, unix::fs::MetadataExt};
+use std::{fs, io, ptr};
+
+const PAGE_LEN: usize = 4096;
+
+/// A mapped portal: ENQCMD for a shared queue, MOVDIR64B for a dedicated one.
+pub struct MappedPortal {
+    page: usize,
+    mode: Mode,
+}
+
+impl MappedPortal {
+    /// Maps a queue's page, if the kernel allows it and the instruction is sure to work.
+    pub(super) fn map(file: &fs::File, mode: Mode) -> Option<Self> {
+        let feature = if mode == Mode::Shared { 1 << 29 } else { 1 << 28 };
+        let has_instruction = __get_cpuid_max(0).0 >= 7 && __cpuid_count(7, 0).ecx & feature != 0;
+        // Other files can be mapped too, but ENQCMD is fatal unless a real queue has given us a PASID.
+        if !has_instruction || !belongs_to_driver(file) {
+            return None;
+        }
+        let flags = libc::MAP_SHARED | libc::MAP_POPULATE;
+        // SAFETY: a new mapping, at an address that the kernel picks.
+        let page = unsafe {
+            libc::mmap(ptr::null_mut(), PAGE_LEN, libc::PROT_WRITE, flags, file.as_raw_fd(), 0)
+        };
+        // SAFETY: the page is a queue's portal, and CPUID has offered its instruction.
+        (page != libc::MAP_FAILED).then(|| unsafe { Self::new(page.expose_provenance(), mode) })
+    }
+
+    /// Takes over a mapped page.
+    ///
+    /// # Safety
+    ///
+    /// `page` is a 4096-byte mapping that nothing else owns. The mode's instruction works on it,
+    /// or the caller handles the trap.
+    pub const unsafe fn new(page: usize, mode: Mode) -> Self {
+        Self { page, mode }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`Portal::submit`].
+    unsafe fn store(&self, descriptor: &Descriptor) -> bool {
+        let (page, descriptor) = (self.page, ptr::from_ref(descriptor));
+        let mut full: u8 = 0;
+        // SAFETY: `new` was promised a working portal, and the caller keeps the memory valid.
+        unsafe {
+            match self.mode {
+                Mode::Shared => {
+                    asm!("enqcmd rax, [rdx]", "setz {}", out(reg_byte) full, in("rax") page, in("rdx") descriptor, options(nostack));
+                }
+                Mode::Dedicated => {
+                    asm!("movdir64b rax, [rdx]", in("rax") page, in("rdx") descriptor, options(nostack, preserves_flags));
+                }
+            }
+        }
+        full == 0
+    }
+}
+
+/// Asks the running kernel, never a tree that the caller chose.
+fn belongs_to_driver(file: &fs::File) -> bool {
+    let subsystem = file.metadata().and_then(|metadata| {
+        let (major, minor) = (libc::major(metadata.rdev()), libc::minor(metadata.rdev()));
+        fs::read_link(format!("/sys/dev/char/{major}:{minor}/subsystem"))
+    });
+    subsystem.is_ok_and(|link| link.ends_with("bus/dsa"))
+}
+
+impl Portal for MappedPortal {
+    unsafe fn submit(&self, descriptors: &[Descriptor]) -> io::Result<usize> {
+        // SAFETY: SFENCE is baseline; it keeps the weakly ordered portal writes behind our earlier
+        // stores. `store` gets the caller's promise.
+        unsafe {
+            _mm_sfence();
+            Ok(descriptors.iter().take_while(|descriptor| self.store(descriptor)).count())
+        }
+    }
+}
+
+impl Drop for MappedPortal {
+    fn drop(&mut self) {
+        // SAFETY: the mapping is ours alone.
+        unsafe { libc::munmap(ptr::with_exposed_provenance_mut(self.page), PAGE_LEN) };
+    }
+}

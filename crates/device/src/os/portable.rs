@@ -1,0 +1,28 @@
+//! Away from Linux there is no driver, and one node that holds everything.
+
+use crate::{Port, QueueConfig};
+use dml_descriptor::Region;
+use std::{io, path::Path, sync::Arc};
+
+/// Always fails: only Linux has the driver.
+pub fn open_port(_dev_root: &Path, _config: &QueueConfig) -> Result<Arc<Port>, String> {
+    Err("DSA devices need Linux; use the emulator here".into())
+}
+
+/// The calling thread's CPU: always the first.
+pub fn current_cpu() -> u32 {
+    0
+}
+
+/// Does nothing.
+pub fn bind_thread(_cpus: &[u32]) -> io::Result<()> {
+    Ok(())
+}
+
+/// Does nothing.
+pub fn bind_memory(_region: Region, _node: u32) -> io::Result<()> {
+    Ok(())
+}
+
+/// Does nothing.
+pub fn advise_huge_pages(_region: Region) {}

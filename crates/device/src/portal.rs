@@ -1,0 +1,74 @@
+//! The way into a queue.
+
+use crate::{Mode, QueueConfig};
+use dml_descriptor::Descriptor;
+use std::io;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// Takes descriptors for one queue: an instruction, a system call or the emulator.
+pub trait Portal: Send + Sync {
+    /// Offers the descriptors in order, without blocking, and says how many were taken. A full
+    /// shared queue takes none. A full dedicated queue claims to take them and drops them.
+    ///
+    /// # Safety
+    ///
+    /// All memory that a taken descriptor names stays valid until its record is written.
+    unsafe fn submit(&self, descriptors: &[Descriptor]) -> io::Result<usize>;
+
+    /// Whether the device is known not to answer until somebody tells it to.
+    fn is_paused(&self) -> bool {
+        false
+    }
+}
+
+/// Why no descriptor was taken.
+#[derive(Debug)]
+pub enum Refusal {
+    /// There is no room just now.
+    Full,
+    /// The operating system said no.
+    Failed(io::Error),
+}
+
+/// A portal, with the count that keeps a dedicated queue from overflowing. All users of a queue
+/// in this process share one.
+pub struct Port {
+    portal: Box<dyn Portal>,
+    free_entries: AtomicUsize,
+}
+
+impl Port {
+    /// Wraps the portal of a queue with these settings.
+    pub fn new(portal: Box<dyn Portal>, config: &QueueConfig) -> Self {
+        let entries = if config.mode == Mode::Dedicated { config.size } else { usize::MAX };
+        Self { portal, free_entries: AtomicUsize::new(entries) }
+    }
+
+    pub(crate) fn is_paused(&self) -> bool {
+        self.portal.is_paused()
+    }
+
+    /// Submits as many as there is room for. Each holds an entry until it is released.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Portal::submit`].
+    pub(crate) unsafe fn submit(&self, descriptors: &[Descriptor]) -> Result<usize, Refusal> {
+        let reserve = |free: usize| (free > 0).then(|| free.saturating_sub(descriptors.len()));
+        // Relaxed: the count guards no memory of ours, only room in the device.
+        let free =
+            self.free_entries.fetch_update(Relaxed, Relaxed, reserve).map_err(|_| Refusal::Full)?;
+        let reserved = free.min(descriptors.len());
+        // SAFETY: the caller's promise.
+        let taken = unsafe { self.portal.submit(&descriptors[..reserved]) };
+        self.release(reserved - taken.as_ref().unwrap_or(&0));
+        match taken {
+            Ok(0) => Err(Refusal::Full),
+            other => other.map_err(Refusal::Failed),
+        }
+    }
+
+    pub(crate) fn release(&self, entries: usize) {
+        self.free_entries.fetch_add(entries, Relaxed);
+    }
+}

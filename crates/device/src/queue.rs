@@ -1,0 +1,113 @@
+//! A queue as users see it, and as jobs use it.
+
+use crate::{Capabilities, Device, Flight, Port, QueueConfig, Refusal};
+use dml_descriptor::{Command, Flags, Op, Opcode, Progress, delta};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+/// What a queue has been asked to do.
+#[derive(Debug, Default)]
+pub struct Counters {
+    /// Descriptors taken. A batch counts as one.
+    pub descriptors: AtomicU64,
+    /// Bytes worked through.
+    pub bytes: AtomicU64,
+    /// Times that it was found full.
+    pub refusals: AtomicU64,
+    /// Operations that stopped at a page fault.
+    pub faults: AtomicU64,
+}
+
+/// A queue that discovery found, usable or not.
+#[derive(Debug)]
+pub struct Queue {
+    /// Its device.
+    pub device: Arc<Device>,
+    /// Its settings.
+    pub config: QueueConfig,
+    /// Its device's socket, if that can be told.
+    pub socket: Option<u32>,
+    /// Why it is not usable and what to do about that; `None` if it is.
+    pub objection: Option<String>,
+    /// Its statistics.
+    pub counters: Counters,
+}
+
+/// A usable queue, with its portal.
+pub struct OpenQueue {
+    /// Its position among all of its machine's queues.
+    pub index: usize,
+    /// The queue.
+    pub queue: Arc<Queue>,
+    /// Whether its device got a known CRC right. Shared by the device's queues; unset until tried.
+    pub crc_verdict: Arc<OnceLock<bool>>,
+    pub(crate) port: Arc<Port>,
+    pub(crate) refuses_batches: AtomicBool,
+}
+
+impl OpenQueue {
+    /// Whether it can be trusted with this operation.
+    pub fn offers(&self, opcode: Opcode) -> bool {
+        let distrusted = match opcode {
+            Opcode::Batch => self.refuses_batches.load(Relaxed),
+            _ => opcode.checksums() && self.crc_verdict.get() == Some(&false),
+        };
+        self.queue.config.operations.contains(opcode) && !distrusted
+    }
+
+    /// Notes that it turned down a batch, which some kernels do whatever `op_cap` says.
+    pub fn stop_batching(&self) {
+        self.refuses_batches.store(true, Relaxed);
+    }
+
+    /// See [`crate::Portal::is_paused`].
+    pub fn is_paused(&self) -> bool {
+        self.port.is_paused()
+    }
+
+    /// The next part of `command` in a form that this queue accepts, less the hints that its
+    /// device lacks; `None` if no descriptor can express it.
+    pub fn fit(&self, command: &Command, progress: &Progress) -> Option<Command> {
+        let config = &self.queue.config;
+        let can = |capability| self.queue.device.capabilities.contains(capability);
+        let limit = config.max_transfer.min(1 << 31);
+        let mut op = progress.next_part(limit);
+        let expressible = match &mut op {
+            Op::DeltaCreate { capacity, .. } => {
+                *capacity = (*capacity).min(limit - limit % delta::ENTRY_LEN);
+                *capacity >= delta::MIN_CAPACITY
+            }
+            Op::DeltaApply { dst_len, .. } => *dst_len <= limit,
+            Op::CacheFlush { keep_lines, .. } => {
+                *keep_lines &= can(Capabilities::KEEP_FLUSHED_LINES);
+                true
+            }
+            other => other.overlap_distance().is_none() || can(Capabilities::OVERLAPPING_MOVE),
+        };
+        let mut flags = command.flags - Flags::FENCE;
+        for (hint, available) in [
+            (Flags::BLOCK_ON_FAULT, config.block_on_fault),
+            (Flags::CACHE_CONTROL, can(Capabilities::WRITE_TO_CACHE)),
+            (Flags::TRAFFIC_CLASSES, config.traffic_class_b),
+        ] {
+            if !available {
+                flags -= hint;
+            }
+        }
+        (expressible && op.size() <= limit).then_some(Command { op, flags, ..*command })
+    }
+
+    /// Submits the commands as one batch, or as many of them singly as there is room for.
+    ///
+    /// # Safety
+    ///
+    /// The commands' operands stay valid until the flight has landed.
+    pub unsafe fn submit(&self, commands: &[Command], as_batch: bool) -> Result<Flight, Refusal> {
+        // SAFETY: the caller's promise.
+        let launched = unsafe { Flight::launch(&self.port, commands, as_batch) };
+        if matches!(launched, Err(Refusal::Full)) {
+            self.queue.counters.refusals.fetch_add(1, Relaxed);
+        }
+        launched
+    }
+}

@@ -1,0 +1,99 @@
+//! DSA devices in software.
+//!
+//! The emulator shows itself as a sysfs tree, takes 64-byte descriptors through the portal trait,
+//! and answers with 32-byte records. It is as strict and as unhelpful as the specification allows
+//! a device to be, so that code which leans on luck fails here first.
+
+mod checks;
+mod engine;
+mod pages;
+mod scheduler;
+mod tree;
+
+pub use checks::admit;
+pub use tree::Tree;
+
+use dml_cpu::Kernels;
+use dml_descriptor::Region;
+use dml_device::{Inventory, Machine, Port, Portal};
+use pages::Pages;
+use scheduler::Scheduler;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// The emulator's misbehaviour.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Faults {
+    /// The chance, from 0 to 1, that a page faults each time a descriptor reaches it.
+    pub rate: f64,
+    /// Seeds the faults, the order of batch members and the junk in records.
+    pub seed: u64,
+}
+
+/// The devices of one emulated machine.
+pub struct Emulator {
+    tree: Tree,
+    inventory: Inventory,
+    pages: Arc<Pages>,
+    schedulers: BTreeMap<String, Arc<Scheduler>>,
+}
+
+impl Emulator {
+    /// Builds the devices that `blueprint` describes. Their engines start on first use.
+    pub fn new(blueprint: &Inventory, faults: Faults, kernels: &'static Kernels) -> Self {
+        let tree = Tree::render(blueprint);
+        let inventory = Inventory::discover(tree.files());
+        let pages = Arc::new(Pages::new(faults.rate));
+        let schedulers = inventory.devices.iter().zip(0..).map(|(device, number)| {
+            let seed = faults.seed.wrapping_add(number);
+            (device.name.clone(), Scheduler::new(device.clone(), Arc::clone(&pages), kernels, seed))
+        });
+        Self { schedulers: schedulers.collect(), tree, inventory, pages }
+    }
+
+    /// The machine that discovery finds in the emulator's tree, with portals into the emulator.
+    pub fn machine(&self) -> Machine {
+        Machine::open(self.inventory.clone(), |device, queue| {
+            let portal =
+                self.portal(&device.name, &queue.name).ok_or("the emulator has no such queue")?;
+            Ok(Arc::new(Port::new(portal, queue)))
+        })
+    }
+
+    /// The portal of a queue, by name.
+    pub fn portal(&self, device: &str, queue: &str) -> Option<Box<dyn Portal>> {
+        self.schedulers.get(device)?.portal(queue)
+    }
+
+    /// The emulator's sysfs tree.
+    pub const fn tree(&self) -> &Tree {
+        &self.tree
+    }
+
+    /// Makes every page that the region touches fault, until restored or waited for.
+    pub fn evict(&self, region: Region) {
+        self.pages.evict(region);
+    }
+
+    /// Makes all evicted pages present again.
+    pub fn restore(&self) {
+        self.pages.restore();
+    }
+
+    /// Stops the engines once their current descriptors are done. Queues go on filling.
+    pub fn pause(&self) {
+        self.schedulers.values().for_each(|scheduler| scheduler.pause());
+    }
+
+    /// Lets the engines go on.
+    pub fn resume(&self) {
+        self.schedulers.values().for_each(|scheduler| scheduler.resume());
+    }
+}
+
+/// Nobody could resume the engines afterwards, and accepted work must not wait for ever.
+impl Drop for Emulator {
+    fn drop(&mut self) {
+        self.resume();
+    }
+}
