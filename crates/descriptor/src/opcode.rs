@@ -65,10 +65,10 @@ impl OpcodeSet {
         self.0 >> opcode as u8 & 1 == 1
     }
 
-    /// The set less one operation.
+    /// The set with one more operation.
     #[must_use]
-    pub const fn without(self, opcode: Opcode) -> Self {
-        Self(self.0 & !(1 << opcode as u8))
+    pub const fn with(self, opcode: Opcode) -> Self {
+        Self(self.0 | 1 << opcode as u8)
     }
 
     /// The members that this library knows.
@@ -79,6 +79,6 @@ impl OpcodeSet {
 
 impl FromIterator<Opcode> for OpcodeSet {
     fn from_iter<I: IntoIterator<Item = Opcode>>(opcodes: I) -> Self {
-        Self(opcodes.into_iter().fold(0, |bits, opcode| bits | 1 << opcode as u8))
+        opcodes.into_iter().fold(Self::default(), Self::with)
     }
 }

@@ -176,4 +176,10 @@ impl Progress {
         let result = (self.merged.delta_len != 0).into();
         self.merged = Outcome { code: Code::Success, result, completed: 0, ..self.merged };
     }
+
+    /// Ends with the outcome that a copy of this progress reached elsewhere.
+    pub const fn conclude(&mut self, outcome: Outcome) {
+        self.merged = outcome;
+        self.finished = true;
+    }
 }

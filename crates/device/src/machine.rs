@@ -22,6 +22,7 @@ pub struct Machine {
     pub queues: Vec<Arc<Queue>>,
     /// A job takes its own reference, so closing lets it finish and then frees the portals.
     open: Mutex<Option<Arc<[OpenQueue]>>>,
+    has_usable_queue: bool,
     turn: AtomicUsize,
 }
 
@@ -54,7 +55,19 @@ impl Machine {
                 queues.push(queue);
             }
         }
-        Self { inventory, queues, open: Mutex::new(Some(usable.into())), turn: AtomicUsize::new(0) }
+        let has_usable_queue = !usable.is_empty();
+        Self {
+            inventory,
+            queues,
+            has_usable_queue,
+            open: Mutex::new(Some(usable.into())),
+            turn: AtomicUsize::new(0),
+        }
+    }
+
+    /// Whether any queue was usable when it was opened.
+    pub const fn has_usable_queue(&self) -> bool {
+        self.has_usable_queue
     }
 
     /// The usable queues, or `None` after [`Self::close`].

@@ -1,0 +1,83 @@
+//! Messages for jobs that ran and did not succeed.
+
+use crate::{Job, Outputs, Status};
+use dml_descriptor::{Opcode, Outcome, delta, dif};
+
+/// Why a job ended with these outputs, and what to do. Empty for a success.
+#[cold]
+pub fn explain(job: &Job, outputs: &Outputs) -> String {
+    let Outputs { status, result, offset, completed, .. } = *outputs;
+    let Ok(opcode) = job.opcode() else { return String::new() };
+    let entry = completed / delta::ENTRY_LEN;
+    match status {
+        Status::Ok => String::new(),
+        Status::FalsePredicateOk => {
+            let found = match (result, opcode) {
+                (0, _) => "no difference".into(),
+                (Outcome::OVERFLOW, _) => {
+                    format!("more differences than its record holds, from byte {completed}")
+                }
+                (_, Opcode::DeltaCreate) => format!("a difference in word {offset}"),
+                _ => format!("a difference at byte {offset}"),
+            };
+            format!("{opcode} found {found}, which is not what was expected; its outputs are valid")
+        }
+        Status::PageFaultError => {
+            let end = if opcode == Opcode::MemMove && result == Outcome::BACKWARD {
+                "last"
+            } else {
+                "first"
+            };
+            format!(
+                "{opcode} stopped at a page fault with the {end} {completed} bytes done; touch the memory and run the \
+                 rest, block on faults, or use the automatic path"
+            )
+        }
+        Status::DifCheckError => {
+            let block = offset / (job.dif_block_len as usize + dif::FIELD_LEN);
+            let causes = [
+                (dif::Mismatch::GUARD, "a guard that does not match its data"),
+                (dif::Mismatch::APPLICATION_TAG, "an unexpected application tag"),
+                (dif::Mismatch::REFERENCE_TAG, "an unexpected reference tag"),
+                (dif::Mismatch::ALL_ONES, "a field of all ones"),
+            ];
+            let found: Vec<_> = causes
+                .iter()
+                .filter(|(bit, _)| result & bit.bits() != 0)
+                .map(|(_, cause)| *cause)
+                .collect();
+            let found = found.join(" and ");
+            format!(
+                "{opcode} found {found} in block {block}, at byte {offset}; check the options, or fetch the block again"
+            )
+        }
+        Status::DeltaAscendtError => format!(
+            "{opcode} stopped at entry {entry}, whose index is not above the one before; the earlier entries were \
+             applied, so restore the destination and use an undamaged record"
+        ),
+        Status::DeltaOffsetError => format!(
+            "{opcode} stopped at entry {entry}, which points past the destination's {} bytes; the earlier entries were \
+             applied, so restore the destination and use the record that was made for it",
+            job.destination_len
+        ),
+        Status::BatchError => {
+            format!("{opcode} did not run, as it is behind a fence after a failure; mend that task")
+        }
+        _ => format!(
+            "the device ended {opcode} with {status} after {completed} bytes; look for idxd messages in the kernel \
+             log, and run `dml selftest`"
+        ),
+    }
+}
+
+/// Why a batch of `count` tasks failed, given the outputs of those that ran.
+#[cold]
+pub fn explain_batch(ran: &[Outputs], count: usize) -> String {
+    let mut failed = ran.iter().enumerate().filter(|(_, task)| task.status != Status::Ok);
+    let Some((index, first)) = failed.next() else { return String::new() };
+    let (status, failures, abandoned) = (first.status, 1 + failed.count(), count - ran.len());
+    format!(
+        "{failures} of {count} tasks failed, first task {index} with {status}, and {abandoned} did not run; \
+         each task's own result says why"
+    )
+}

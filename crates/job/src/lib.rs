@@ -1,0 +1,26 @@
+//! Jobs: their fields, their checks, and getting them done.
+//!
+//! [`Job::validate`] turns the public bag of fields into a typed command. A small one runs at once
+//! through [`Cpu::run_now`]. Anything else becomes a [`Run`], by way of [`start`]: a future that
+//! any thread can step, which yields between pieces of CPU work and while a device is busy.
+
+mod cpu;
+mod explain;
+mod hardware;
+mod job;
+mod outputs;
+mod platform;
+mod route;
+mod run;
+mod software;
+mod status;
+mod validate;
+
+pub use cpu::{Cpu, Tuning};
+pub use explain::{explain, explain_batch};
+pub use job::{Flags, Job, View};
+pub use outputs::{Outputs, Report, Trace};
+pub use platform::{Platform, PlatformOptions};
+pub use route::{Path, Request, Route, Work, start};
+pub use run::{Pool, Run, WaitMode};
+pub use status::{Failure, Status};

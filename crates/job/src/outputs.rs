@@ -1,0 +1,86 @@
+//! What a finished job hands back.
+
+use crate::{Failure, Status};
+use dml_descriptor::{Command, Descriptor, Op, Outcome, Record};
+
+/// The fields that a job or a task writes. Those that do not apply are 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Outputs {
+    /// How it ended.
+    pub status: Status,
+    /// A comparison's verdict, the bits of a DIF mismatch, or 1 for a faulted backward move.
+    pub result: u8,
+    /// The first mismatch or bad block in bytes, or the word index of a delta's first entry.
+    pub offset: usize,
+    /// How far it got, if it stopped early. For a batch, the tasks that ran.
+    pub completed: usize,
+    /// The CRC.
+    pub crc: u32,
+    /// The bytes written to a delta record.
+    pub delta_len: u32,
+}
+
+impl Outputs {
+    /// A status and nothing else.
+    pub const fn bare(status: Status) -> Self {
+        Self { status, result: 0, offset: 0, completed: 0, crc: 0, delta_len: 0 }
+    }
+
+    /// The outputs of a command that has just had this outcome.
+    ///
+    /// # Safety
+    ///
+    /// The command's operands are still valid.
+    #[inline(always)]
+    pub(crate) unsafe fn of(command: &Command, outcome: Outcome) -> Self {
+        let Outcome { code, result, completed, crc, delta_len } = command.judge(outcome);
+        let offset = match command.op {
+            Op::Compare { .. } | Op::ComparePattern { .. } | Op::Dif { .. } if result != 0 => {
+                completed
+            }
+            Op::DeltaCreate { record, .. } if delta_len != 0 => {
+                // SAFETY: the caller's promise, and the record has room for the entry that it holds.
+                unsafe { dml_cpu::delta::index_at(record) }.into()
+            }
+            _ => 0,
+        };
+        Self { status: code.into(), result, offset, completed, crc, delta_len }
+    }
+
+    /// The outputs of a batch of `count` tasks, of which these ran.
+    pub(crate) fn of_batch(ran: &[Self], count: usize) -> Self {
+        let succeeded = ran.len() == count && ran.iter().all(|task| task.status == Status::Ok);
+        Self {
+            completed: ran.len(),
+            ..Self::bare(if succeeded { Status::Ok } else { Status::BatchError })
+        }
+    }
+}
+
+/// A job's first exchange with a device.
+#[derive(Clone, Copy, Debug)]
+pub struct Trace {
+    /// The queue's position among its platform's.
+    pub queue: usize,
+    /// What was sent.
+    pub descriptor: Descriptor,
+    /// What came back.
+    pub record: Record,
+}
+
+/// Everything that a run leaves behind.
+#[derive(Debug)]
+pub struct Report {
+    /// The job's outputs, or why it has none.
+    pub outputs: Result<Outputs, Box<Failure>>,
+    /// For a batch, the outputs of the leading tasks that ran; the rest were abandoned.
+    pub tasks: Vec<Outputs>,
+    /// Set if a device took part.
+    pub trace: Option<Trace>,
+}
+
+impl From<Result<Outputs, Box<Failure>>> for Report {
+    fn from(outputs: Result<Outputs, Box<Failure>>) -> Self {
+        Self { outputs, tasks: Vec::new(), trace: None }
+    }
+}

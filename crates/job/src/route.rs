@@ -1,0 +1,108 @@
+//! From validated work to a run on the right back end.
+
+use crate::run::Context;
+use crate::{Cpu, Platform, Run, hardware, software};
+use dml_descriptor::{Command, Op};
+use dml_device::Place;
+use std::sync::Arc;
+
+dml_descriptor::numbered_enum! {
+    /// Where a job may run.
+    pub enum Path: u8 {
+        /// On a device where that pays and works, and otherwise on the CPU.
+        Auto = 0,
+        /// On the CPU.
+        Software = 1,
+        /// On a device.
+        Hardware = 2,
+    }
+}
+
+/// Validated work.
+#[derive(Clone)]
+pub enum Work {
+    /// One operation, which is not a batch.
+    Single(Command),
+    /// Tasks, none of them a batch or a drain.
+    Batch(Arc<[Command]>),
+}
+
+impl Work {
+    /// Its commands.
+    pub fn commands(&self) -> &[Command] {
+        match self {
+            Self::Single(command) => std::slice::from_ref(command),
+            Self::Batch(tasks) => tasks,
+        }
+    }
+
+    /// The bytes that it works through.
+    pub fn size(&self) -> usize {
+        self.commands().iter().fold(0, |sum, command| sum.saturating_add(command.op.size()))
+    }
+
+    /// What it costs the CPU, as the bytes that take as long.
+    pub fn cost(&self) -> usize {
+        self.size().saturating_add((self.commands().len() - 1) * software::TASK_OVERHEAD)
+    }
+
+    /// Whether it must wait for earlier jobs.
+    pub const fn is_drain(&self) -> bool {
+        matches!(self, Self::Single(Command { op: Op::Drain, .. }))
+    }
+}
+
+/// The devices that a job is offered to.
+#[derive(Clone)]
+pub struct Route {
+    /// Whose devices.
+    pub platform: Arc<Platform>,
+    /// Which of them.
+    pub place: Place,
+    /// Whether the CPU steps in when they cannot do the job.
+    pub automatic: bool,
+}
+
+impl Path {
+    /// Whether a job of `size` bytes on this path is offered to the platform's devices.
+    #[inline]
+    pub fn offloads(self, size: usize, platform: &Platform) -> bool {
+        match self {
+            Self::Software => false,
+            Self::Hardware => true,
+            Self::Auto => {
+                size >= platform.options.offload_len && platform.machine.has_usable_queue()
+            }
+        }
+    }
+}
+
+/// Work, and all that decides how it runs.
+pub struct Request {
+    /// The work.
+    pub work: Work,
+    /// The CPU, for the work or for what devices leave over.
+    pub cpu: Cpu,
+    /// The devices; `None` keeps the work on the CPU.
+    pub route: Option<Route>,
+    /// Runs that must finish first.
+    pub after: Vec<Arc<Run>>,
+}
+
+/// Makes a run of a request. Nothing happens until it is stepped.
+///
+/// # Safety
+///
+/// The work came from [`crate::Job::validate`], and its buffers stay valid until the run
+/// [is quiet](Run::is_quiet).
+pub unsafe fn start(Request { work, cpu, route, after }: Request) -> Arc<Run> {
+    Run::new(cpu, |context: Context| async move {
+        if let Some(route) = route {
+            // SAFETY: the caller's promise.
+            return unsafe { hardware::run(&context, &route, &work, &after).await };
+        }
+        context.after(&after).await;
+        // SAFETY: the caller's promise.
+        unsafe { software::run(&context, &work).await }
+    })
+}

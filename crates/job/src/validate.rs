@@ -1,0 +1,347 @@
+//! The checks of the contract, in its order: the first that fails gives the status.
+
+use crate::View::{self, DestinationFirst, DestinationSecond, SourceFirst, SourceSecond};
+use crate::{Failure, Flags, Job, fail};
+use dml_descriptor::{Command, Op, Opcode, Region, crc, delta, dif};
+use std::fmt;
+
+type Checked<T> = Result<T, Box<Failure>>;
+
+/// A view that an operation uses. `len` is the real view's until [`Operand::spanning`] cuts it.
+#[derive(Clone, Copy)]
+struct Operand {
+    view: View,
+    address: usize,
+    len: usize,
+}
+
+impl Operand {
+    #[inline(always)]
+    fn spanning(self, len: usize, opcode: Opcode) -> Checked<Self> {
+        if self.len < len {
+            let Self { view, len: has, .. } = self;
+            let hint =
+                if has == 0 { " (a transferred or shrunk buffer reads as empty)" } else { "" };
+            fail!(
+                JobLengthError,
+                "{opcode} needs {len} bytes in {view}, which has {has}{hint}; pass a longer view"
+            );
+        }
+        Ok(Self { len, ..self })
+    }
+
+    #[inline(always)]
+    fn apart_from(self, other: Self, opcode: Opcode) -> Checked<()> {
+        let region = |Self { address, len, .. }| Region { address, len };
+        if region(self).overlaps(region(other)) {
+            let (first, second, gap) =
+                (self.view, other.view, self.address.abs_diff(other.address));
+            fail!(
+                OverlappingBufferError,
+                "{opcode} needs separate memory, but {first} and {second} overlap, starting {gap} bytes apart; \
+                 use views that share no byte"
+            );
+        }
+        Ok(())
+    }
+
+    fn word_aligned(self, opcode: Opcode) -> Checked<()> {
+        let (view, excess) = (self.view, self.address % delta::WORD_LEN);
+        if excess != 0 {
+            fail!(
+                DeltaAlignError,
+                "{opcode} needs {view} to start at a multiple of 8, and it is {excess} past one; get it from alloc()"
+            );
+        }
+        Ok(())
+    }
+}
+
+/// One of a job's two lengths, by name.
+#[derive(Clone, Copy)]
+struct Length(&'static str, usize);
+
+impl Length {
+    #[inline(always)]
+    fn nonzero(self, opcode: Opcode) -> Checked<usize> {
+        let Self(name, len) = self;
+        if len == 0 {
+            fail!(
+                JobLengthError,
+                "{opcode} has nothing to do, as {name} is 0; give it at least one byte"
+            );
+        }
+        Ok(len)
+    }
+
+    fn delta_input(self, opcode: Opcode) -> Checked<()> {
+        if !self.1.is_multiple_of(delta::WORD_LEN) || self.1 > delta::MAX_INPUT_LEN {
+            let most = delta::MAX_INPUT_LEN;
+            fail!(
+                DeltaInputSizeError,
+                "{opcode} takes a multiple of 8 bytes up to {most}, but {self}; pad or split it"
+            );
+        }
+        Ok(())
+    }
+
+    fn delta_record(self, least: usize, opcode: Opcode) -> Checked<()> {
+        if !self.1.is_multiple_of(delta::ENTRY_LEN) || self.1 < least {
+            fail!(
+                DeltaRecordSizeError,
+                "{opcode} takes a record of a multiple of 10 bytes, at least {least}, but {self}; \
+                 allow 10 bytes for each changed word"
+            );
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Length {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{} is {}", self.0, self.1)
+    }
+}
+
+impl Job {
+    /// The job's operation, if it is one of the 17.
+    #[inline(always)]
+    pub fn opcode(&self) -> Checked<Opcode> {
+        let number = self.operation;
+        match Opcode::from_number(number) {
+            Some(opcode) => Ok(opcode),
+            None => fail!(
+                JobOperationError,
+                "there is no operation {number:#x}; use a member of Operation"
+            ),
+        }
+    }
+
+    /// Checks the job against its real buffers, which `look_up` finds, and gives it a type. Every
+    /// operand of the result lies inside one of those buffers. A batch's tasks are the caller's to
+    /// check, with [`Self::validate_task`].
+    #[inline(always)]
+    pub fn validate(&self, mut look_up: impl FnMut(View) -> Option<Region>) -> Checked<Command> {
+        let opcode = self.opcode()?;
+        let op = self.typed(opcode, |view| match look_up(view) {
+            Some(Region { address, len }) => Ok(Operand { view, address, len }),
+            None => {
+                fail!(NullPointerError, "{opcode} needs {view}, which is null; give it a buffer")
+            }
+        })?;
+        let foreign = self.flags.foreign_to(opcode);
+        if foreign != 0 {
+            fail!(JobFlagsError, "{opcode} does not take the flag bits {foreign:#x}; clear them");
+        }
+        Ok(Command { op, flags: self.flags.for_descriptor(opcode), expected: self.expected_result })
+    }
+
+    /// Like [`Self::validate`], for a slot of a batch.
+    pub fn validate_task(&self, look_up: impl FnMut(View) -> Option<Region>) -> Checked<Command> {
+        if let opcode @ (Opcode::Batch | Opcode::Drain) = self.opcode()? {
+            fail!(JobOperationError, "a batch cannot hold a {opcode}; run it as a job of its own");
+        }
+        self.validate(look_up)
+    }
+
+    #[inline(always)]
+    fn source_length(&self) -> Length {
+        Length("sourceLength", self.source_len)
+    }
+
+    #[inline(always)]
+    fn destination_length(&self) -> Length {
+        Length("destinationLength", self.destination_len)
+    }
+
+    /// The destination of an operation whose `destinationLength` is only a statement of capacity.
+    #[inline(always)]
+    fn output(&self, dst: Operand, len: usize, opcode: Opcode) -> Checked<Operand> {
+        let (dst, stated) = (dst.spanning(len, opcode)?, self.destination_len);
+        if stated != 0 && stated < len {
+            fail!(
+                JobLengthError,
+                "{opcode} writes {len} bytes, but destinationLength is {stated}; raise it or leave it 0"
+            );
+        }
+        Ok(dst)
+    }
+
+    #[inline(always)]
+    fn typed(&self, opcode: Opcode, mut need: impl FnMut(View) -> Checked<Operand>) -> Checked<Op> {
+        let has = |flag| self.flags.contains(flag);
+        Ok(match opcode {
+            Opcode::Nop => Op::Nop,
+            Opcode::Drain => Op::Drain,
+            Opcode::Batch => Op::Batch { list: 0, count: 0 },
+            Opcode::MemMove => {
+                let (src, dst) = (need(SourceFirst)?, need(DestinationFirst)?);
+                let (src, dst) = self.copying(src, dst, has(Flags::COPY_ONLY), opcode)?;
+                Op::Move { src: src.address, dst: dst.address, len: src.len }
+            }
+            Opcode::Fill | Opcode::CacheFlush => {
+                let dst = need(DestinationFirst)?;
+                let Operand { address: dst, len, .. } =
+                    dst.spanning(self.destination_length().nonzero(opcode)?, opcode)?;
+                if opcode == Opcode::Fill {
+                    Op::Fill { pattern: self.pattern, dst, len }
+                } else {
+                    Op::CacheFlush { dst, len, keep_lines: has(Flags::DONT_INVALIDATE_CACHE) }
+                }
+            }
+            Opcode::Compare => {
+                let (first, second) = (need(SourceFirst)?, need(SourceSecond)?);
+                let Operand { address: first, len, .. } = self.input(first, opcode)?;
+                Op::Compare { first, second: second.spanning(len, opcode)?.address, len }
+            }
+            Opcode::ComparePattern => {
+                let src = self.input(need(SourceFirst)?, opcode)?;
+                Op::ComparePattern { src: src.address, pattern: self.pattern, len: src.len }
+            }
+            Opcode::Crc | Opcode::CopyCrc => {
+                let src = need(SourceFirst)?;
+                let (src, dst) = if opcode == Opcode::Crc {
+                    (self.input(src, opcode)?, None)
+                } else {
+                    let (src, dst) = self.copying(src, need(DestinationFirst)?, true, opcode)?;
+                    (src, Some(dst.address))
+                };
+                let variant = crc::Variant {
+                    bypass_reflection: has(Flags::CRC_BYPASS_REFLECTION),
+                    bypass_data_reflection: has(Flags::CRC_BYPASS_DATA_REFLECTION),
+                };
+                let seed = if has(Flags::CRC_READ_SEED) { self.crc } else { 0 };
+                Op::Crc { src: src.address, dst, len: src.len, seed, variant }
+            }
+            Opcode::Dualcast => self.dualcast(
+                need(SourceFirst)?,
+                need(DestinationFirst)?,
+                need(DestinationSecond)?,
+            )?,
+            Opcode::DeltaCreate => {
+                self.delta_create(need(SourceFirst)?, need(SourceSecond)?, need(DestinationFirst)?)?
+            }
+            Opcode::DeltaApply => self.delta_apply(need(SourceFirst)?, need(DestinationFirst)?)?,
+            Opcode::DifCheck => self.dif(opcode, need(SourceFirst)?, None)?,
+            Opcode::DifInsert | Opcode::DifStrip | Opcode::DifUpdate => {
+                self.dif(opcode, need(SourceFirst)?, Some(need(DestinationFirst)?))?
+            }
+        })
+    }
+
+    #[inline(always)]
+    fn input(&self, src: Operand, opcode: Opcode) -> Checked<Operand> {
+        src.spanning(self.source_length().nonzero(opcode)?, opcode)
+    }
+
+    #[inline(always)]
+    fn copying(
+        &self,
+        src: Operand,
+        dst: Operand,
+        apart: bool,
+        opcode: Opcode,
+    ) -> Checked<(Operand, Operand)> {
+        let src = self.input(src, opcode)?;
+        let dst = self.output(dst, src.len, opcode)?;
+        if apart {
+            src.apart_from(dst, opcode)?;
+        }
+        Ok((src, dst))
+    }
+
+    fn dualcast(self, src: Operand, first: Operand, second: Operand) -> Checked<Op> {
+        let opcode = Opcode::Dualcast;
+        let (src, first) = self.copying(src, first, false, opcode)?;
+        let second = second.spanning(src.len, opcode)?;
+        let offsets = [first.address % 4096, second.address % 4096];
+        if let [one, other] = offsets
+            && one != other
+        {
+            fail!(
+                DualcastAlignError,
+                "{opcode} needs both destinations at the same offset in a 4096-byte page, but {DestinationFirst} is \
+                 at {one} and {DestinationSecond} at {other}; get both from alloc()"
+            );
+        }
+        for (one, other) in [(src, first), (src, second), (first, second)] {
+            one.apart_from(other, opcode)?;
+        }
+        Ok(Op::Dualcast { src: src.address, dst: [first.address, second.address], len: src.len })
+    }
+
+    fn delta_create(self, old: Operand, new: Operand, record: Operand) -> Checked<Op> {
+        let opcode = Opcode::DeltaCreate;
+        let old = self.input(old, opcode)?;
+        let new = new.spanning(old.len, opcode)?;
+        let record = record.spanning(self.destination_length().nonzero(opcode)?, opcode)?;
+        [old, new, record].iter().try_for_each(|operand| operand.word_aligned(opcode))?;
+        self.source_length().delta_input(opcode)?;
+        self.destination_length().delta_record(delta::MIN_CAPACITY, opcode)?;
+        [old, new].iter().try_for_each(|source| source.apart_from(record, opcode))?;
+        Ok(Op::DeltaCreate {
+            old: old.address,
+            new: new.address,
+            len: old.len,
+            record: record.address,
+            capacity: record.len,
+        })
+    }
+
+    fn delta_apply(self, record: Operand, dst: Operand) -> Checked<Op> {
+        let opcode = Opcode::DeltaApply;
+        let record = self.input(record, opcode)?;
+        let dst = dst.spanning(self.destination_length().nonzero(opcode)?, opcode)?;
+        record.apart_from(dst, opcode)?;
+        [record, dst].iter().try_for_each(|operand| operand.word_aligned(opcode))?;
+        self.destination_length().delta_input(opcode)?;
+        self.source_length().delta_record(delta::ENTRY_LEN, opcode)?;
+        Ok(Op::DeltaApply {
+            record: record.address,
+            len: record.len,
+            dst: dst.address,
+            dst_len: dst.len,
+        })
+    }
+
+    fn dif(self, opcode: Opcode, src: Operand, dst: Option<Operand>) -> Checked<Op> {
+        let action = dif::Action::of(opcode).expect("only DIF operations come here");
+        let src = self.input(src, opcode)?;
+        let (len, block_len) = (src.len, self.dif_block_len);
+        let Some(block) = dif::BlockSize::from_len(block_len as usize) else {
+            fail!(
+                JobLengthError,
+                "{opcode} has no block size of {block_len}; use 512, 520, 4096 or 4104"
+            );
+        };
+        let stride = action.source_stride(block);
+        if len % stride != 0 {
+            let length = self.source_length();
+            fail!(
+                JobLengthError,
+                "{opcode} reads whole blocks of {stride} bytes, but {length}; use a multiple of {stride}"
+            );
+        }
+        let dst = dst
+            .map(|dst| self.output(dst, action.destination_len(block, len), opcode))
+            .transpose()?;
+        if let Some(dst) = dst {
+            src.apart_from(dst, opcode)?;
+            let gap = src.address.wrapping_sub(dst.address);
+            if action == dif::Action::Strip && gap <= len {
+                fail!(
+                    DifStripAdjacentError,
+                    "{opcode} refuses a source that starts {gap} bytes after its destination, as some devices do; \
+                     put them more than {len} bytes apart, or the destination after the source"
+                );
+            }
+        }
+        let config = dif::Config {
+            block,
+            flags: self.dif_flags,
+            source: self.dif_source,
+            destination: self.dif_destination,
+        };
+        Ok(Op::Dif { action, src: src.address, dst: dst.map_or(0, |dst| dst.address), len, config })
+    }
+}
