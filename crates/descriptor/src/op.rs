@@ -65,6 +65,9 @@ pub enum Op {
 }
 
 impl Op {
+    /// The most bytes that any device takes in one descriptor.
+    pub const MAX_TRANSFER: usize = 1 << 31;
+
     /// The operation's number.
     #[inline]
     pub const fn opcode(&self) -> Opcode {

@@ -70,7 +70,7 @@ impl OpenQueue {
     pub fn fit(&self, command: &Command, progress: &Progress) -> Option<Command> {
         let config = &self.queue.config;
         let can = |capability| self.queue.device.capabilities.contains(capability);
-        let limit = config.max_transfer.min(1 << 31);
+        let limit = config.max_transfer.min(Op::MAX_TRANSFER);
         let mut op = progress.next_part(limit);
         let expressible = match &mut op {
             Op::DeltaCreate { capacity, .. } => {

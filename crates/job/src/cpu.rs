@@ -38,6 +38,12 @@ impl Tuning {
         Self { parallel_len, streaming_len }
     }
 
+    /// The most work that a blocking call does in one go, on its own thread and through the cache.
+    #[inline]
+    pub fn direct_len(&self) -> usize {
+        self.parallel_len.min(self.streaming_len) - 1
+    }
+
     /// The most work that `submit` does before it returns.
     pub fn inline_len(&self) -> usize {
         HAND_OVER_LEN.min(self.parallel_len - 1)

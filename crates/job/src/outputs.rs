@@ -1,7 +1,7 @@
 //! What a finished job hands back.
 
 use crate::{Failure, Status};
-use dml_descriptor::{Command, Descriptor, Op, Outcome, Record};
+use dml_descriptor::{Code, Command, Descriptor, Op, Outcome, Record};
 
 /// The fields that a job or a task writes. Those that do not apply are 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,6 +45,13 @@ impl Outputs {
             _ => 0,
         };
         Self { status: code.into(), result, offset, completed, crc, delta_len }
+    }
+
+    /// The outcome that a device would report for these, if its status has a device's code.
+    pub fn as_outcome(&self) -> Option<Outcome> {
+        let Self { status, result, completed, crc, delta_len, .. } = *self;
+        let code = Code::ALL.iter().copied().find(|&code| Status::from(code) == status)?;
+        Some(Outcome { code, result, completed, crc, delta_len })
     }
 
     /// The outputs of a batch of `count` tasks, of which these ran.

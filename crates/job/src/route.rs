@@ -36,6 +36,11 @@ impl Work {
         }
     }
 
+    /// Its tasks, if it is a batch, and otherwise 0.
+    pub fn task_count(&self) -> usize {
+        if let Self::Batch(tasks) = self { tasks.len() } else { 0 }
+    }
+
     /// The bytes that it works through.
     pub fn size(&self) -> usize {
         self.commands().iter().fold(0, |sum, command| sum.saturating_add(command.op.size()))
@@ -43,7 +48,7 @@ impl Work {
 
     /// What it costs the CPU, as the bytes that take as long.
     pub fn cost(&self) -> usize {
-        self.size().saturating_add((self.commands().len() - 1) * software::TASK_OVERHEAD)
+        self.size().saturating_add(self.task_count() * software::TASK_OVERHEAD)
     }
 
     /// Whether it must wait for earlier jobs.

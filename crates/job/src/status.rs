@@ -110,6 +110,15 @@ impl Failure {
     pub fn new(status: Status, message: std::fmt::Arguments) -> Box<Self> {
         Box::new(Self { status, message: message.to_string() })
     }
+
+    /// What a caught panic turns into.
+    #[cold]
+    pub fn panicked() -> Box<Self> {
+        Self::new(
+            Status::InternalError,
+            format_args!("dml-node hit a bug of its own and left the job undone; please report it"),
+        )
+    }
 }
 
 /// Returns early with a [`Failure`] of the named status and a formatted message.

@@ -11,7 +11,7 @@ mod pool;
 pub(crate) use context::Context;
 pub use pool::Pool;
 
-use crate::{Cpu, Failure, Report, Status};
+use crate::{Cpu, Failure, Report};
 use backoff::Backoff;
 use context::Signals;
 use parking_lot::{Condvar, Mutex};
@@ -165,9 +165,7 @@ impl Run {
             Ok(Poll::Pending) if self.signals.stalled() => return Step::Stalled,
             Ok(Poll::Pending) => return Step::Advanced,
             Ok(Poll::Ready(report)) => report,
-            Err(_) => {
-                Report::from(Err(Failure::new(Status::InternalError, format_args!("{PANICKED}"))))
-            }
+            Err(_) => Report::from(Err(Failure::panicked())),
         };
         // Dropped first, since that is what calls off helpers and notes unanswered descriptors. The
         // lock is kept, so that nobody finds the future gone and the report not yet there.
@@ -189,12 +187,10 @@ impl Run {
     }
 }
 
-const PANICKED: &str =
-    "dml-node hit a bug of its own, and the job's output is incomplete; please report it";
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Status;
 
     #[test]
     fn a_panic_becomes_a_status_and_the_pool_lives_on() {

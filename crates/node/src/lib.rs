@@ -1,0 +1,24 @@
+//! The Node-API binding. It converts, holds buffers and calls; the other crates do the work.
+//!
+//! `src-lowlevel` is its only intended caller, but any JavaScript can load it. So nothing that
+//! bears on memory safety is taken on trust from there.
+
+#![allow(
+    missing_docs,
+    reason = "what is public here is for napi-rs; `src-lowlevel/addon.ts` types it"
+)]
+
+mod batch;
+pub mod blueprint;
+mod calls;
+mod handles;
+mod hold;
+mod in_flight;
+pub mod inspect;
+mod mailbox;
+pub mod memory;
+pub mod platform;
+pub mod session;
+mod state;
+mod view;
+mod words;

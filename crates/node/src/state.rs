@@ -1,0 +1,86 @@
+//! All that one JavaScript thread has on the native side.
+
+use crate::batch::Prepared;
+use crate::handles::{Handles, Reference};
+use crate::hold::Holder;
+use crate::in_flight::{InFlight, Summary};
+use crate::mailbox::Mailbox;
+use crate::platform::Backend;
+use crate::words::{self, CallBlock, Slot};
+use dml_descriptor::Opcode;
+use dml_job::{Cpu, Failure, Job, Outputs, Pool, Report, Status};
+use std::cell::{Cell, RefCell};
+use std::sync::Arc;
+
+/// What a handle stands for.
+pub(crate) enum Resource {
+    Platform(Arc<Backend>),
+    Pool(Arc<Pool>),
+    Batch(Prepared),
+}
+
+/// No cell here stays borrowed while JavaScript can run.
+pub(crate) struct State {
+    pub(crate) cpu: Cpu,
+    pub(crate) holder: Option<Holder>,
+    pub(crate) block: CallBlock,
+    /// Keeps the block's memory, which is shared and so cannot be detached or shrunk.
+    pub(crate) block_owner: Cell<Option<Reference>>,
+    pub(crate) mailbox: Arc<Mailbox>,
+    pub(crate) handles: RefCell<Handles<Resource>>,
+    pub(crate) in_flight: RefCell<InFlight>,
+    /// Why the last call's job failed.
+    pub(crate) message: Cell<String>,
+}
+
+impl State {
+    #[inline(always)]
+    pub(crate) fn reply(&self, job: &Job, opcode: Opcode, outputs: &Outputs) {
+        self.block.reply(opcode, outputs);
+        if outputs.status != Status::Ok {
+            self.message.set(dml_job::explain(job, outputs));
+        }
+    }
+
+    #[cold]
+    pub(crate) fn refuse(&self, failure: Failure) {
+        self.block.set(words::STATUS, failure.status as u32);
+        self.block.set(words::REPLY, 0);
+        self.message.set(failure.message);
+    }
+
+    /// Writes a report to the call block, and its tasks' outputs to their batch's slots.
+    pub(crate) fn deliver(
+        &self,
+        summary: &Summary,
+        report: Report,
+        slots: impl Iterator<Item = Slot>,
+    ) {
+        let Report { outputs, tasks, trace } = report;
+        let abandoned = Outputs::bare(Status::BatchError);
+        if outputs.is_ok() || !tasks.is_empty() {
+            for (index, slot) in slots.take(summary.task_count).enumerate() {
+                slot.set_outputs(tasks.get(index).unwrap_or(&abandoned));
+            }
+        }
+        match outputs {
+            Ok(outputs) if summary.opcode == Opcode::Batch && outputs.status != Status::Ok => {
+                self.block.reply(Opcode::Batch, &outputs);
+                self.message.set(dml_job::explain_batch(&tasks, summary.task_count));
+            }
+            Ok(outputs) => self.reply(&summary.job, summary.opcode, &outputs),
+            Err(failure) => self.refuse(*failure),
+        }
+        if let Some(trace) = trace {
+            self.block.add_trace(&trace);
+        }
+    }
+
+    /// Stops all work and lets go of everything that belongs to the environment, which is ending.
+    pub(crate) fn shut_down(&self) {
+        self.mailbox.close();
+        self.in_flight.take();
+        self.handles.take();
+        self.block_owner.take();
+    }
+}

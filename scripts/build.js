@@ -1,0 +1,68 @@
+// Builds dist/: the addon, one JavaScript file for each entry point, and the type declarations.
+// It installs the development tools first if they are missing.
+
+import { spawnSync } from 'node:child_process';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+
+process.chdir(join(import.meta.dirname, '..'));
+
+/** Runs a command with its output on stderr, since `npm pack --json` owns stdout. */
+function run(command, args, shell = false) {
+  const { status, error } = spawnSync(command, args, { stdio: ['ignore', 2, 2], shell });
+  if (status !== 0) {
+    console.error(
+      `The build stopped at: ${command} ${args.join(' ')}${error ? ` (${error.message})` : ''}`,
+    );
+    process.exit(status ?? 1);
+  }
+}
+
+function runTool(packageName, tool, args) {
+  const folder = join('node_modules', packageName);
+  const { bin } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+  run(process.execPath, [join(folder, bin[tool]), ...args]);
+}
+
+if (spawnSync('cargo', ['--version']).error) {
+  console.error(
+    'Building dml-node needs Rust 1.89 or later. Install it with rustup and try again.',
+  );
+  process.exit(1);
+}
+
+const { dependencies, devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+const needed = Object.keys({ ...dependencies, ...devDependencies });
+if (!needed.every((name) => existsSync(join('node_modules', name)))) {
+  run('npm', ['ci', '--include=dev', '--ignore-scripts'], process.platform === 'win32');
+}
+
+const napiOptions = '--release --platform --no-js --package dml-node --output-dir dist'.split(' ');
+runTool('@napi-rs/cli', 'napi', ['build', ...napiOptions, ...process.argv.slice(2)]);
+
+rmSync('dist/types', { recursive: true, force: true });
+runTool('typescript', 'tsc', ['--project', 'tsconfig.build.json']);
+
+// Node takes about a millisecond to load each module, so each layer is one file. A layer reaches
+// those below it as any user would, through their entry points.
+const { build } = await import('rolldown');
+const ENTRY_POINTS = { lowlevel: 'src-lowlevel', index: 'src-highlevel', cli: 'src-cli' };
+for (const [name, folder] of Object.entries(ENTRY_POINTS)) {
+  const layers = Object.entries(ENTRY_POINTS).map(([file, layer]) => [
+    `../${layer}/index.js`,
+    `./${file}.js`,
+  ]);
+  const below = new Map(layers);
+  await build({
+    input: `${folder}/index.ts`,
+    platform: 'node',
+    plugins: [
+      {
+        name: 'layers',
+        resolveId: (id) => (below.has(id) ? { id: below.get(id), external: true } : null),
+      },
+    ],
+    optimization: { inlineConst: { mode: 'all' } },
+    output: { file: `dist/${name}.js`, sourcemap: true, comments: false },
+  });
+}

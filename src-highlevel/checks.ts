@@ -1,0 +1,20 @@
+// Checks of the arguments that only the high level has. The low level checks all the rest.
+
+export function checkInteger(name: string, value: unknown, most: number): number {
+  if (typeof value !== 'number')
+    throw new TypeError(`${name} must be a number, but its type is ${typeof value}`);
+  if (Number.isInteger(value) && value >= 0 && value <= most) return value;
+  throw new RangeError(`${name} must be a whole number from 0 to ${most}, but it is ${value}`);
+}
+
+export function checkObject(name: string, value: unknown): Record<string, unknown> {
+  if (typeof value === 'object' && value !== null && !Array.isArray(value))
+    return value as Record<string, unknown>;
+  throw new TypeError(`${name} must be an object`);
+}
+
+export function unknownKey(name: string, key: string, known: readonly string[]): TypeError {
+  return new TypeError(
+    `${name} has no key ${JSON.stringify(key)}; its keys are ${known.join(', ')}`,
+  );
+}

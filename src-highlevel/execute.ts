@@ -1,0 +1,34 @@
+import { load, resultOf, reworded, unload } from './call.js';
+import { type Op, planOf } from './op.js';
+import { type ExecutionPath, jobsOf } from './paths.js';
+import type { Result } from './results.js';
+
+/**
+ * Runs an operation and returns its result. A failure is a status with a `message`; only an argument
+ * of the wrong type or range throws.
+ */
+export function execute<Args extends unknown[], Outcome extends Result>(
+  path: ExecutionPath,
+  op: Op<Args, Outcome>,
+  ...args: NoInfer<Args>
+): Outcome;
+export function execute(
+  path: ExecutionPath,
+  op: Op,
+  a?: unknown,
+  b?: unknown,
+  c?: unknown,
+): Result {
+  const job = jobsOf(path).shared();
+  const plan = planOf(op);
+  try {
+    const refusal = load(job, plan, a, b, c);
+    if (refusal) return refusal;
+    job.numaId = path.numaId;
+    return resultOf(plan, job.execute(), job);
+  } catch (error) {
+    throw reworded(plan, error);
+  } finally {
+    unload(job);
+  }
+}

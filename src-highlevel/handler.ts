@@ -1,0 +1,44 @@
+import type { Result } from './results.js';
+import { Finished, type Work } from './work.js';
+
+const EMPTY = 'this handler is empty; get one from submit()';
+
+/**
+ * Submitted work. Await it, or block on it with `get()`. It need not be kept: the work and its
+ * buffers stay alive until it has finished.
+ */
+export class Handler<Outcome extends Result = Result> implements PromiseLike<Outcome> {
+  readonly #work: Work;
+
+  /** An empty handler: invalid, already finished, with the status `error`. */
+  constructor();
+  /** @internal */
+  constructor(work: Work);
+  constructor(work: Work = new Finished({ status: 'error', message: EMPTY }, false)) {
+    this.#work = work;
+  }
+
+  /** Blocks until the work has finished, starting it if its executor has not, and gives the result. */
+  get(): Outcome {
+    return this.#work.wait() as Outcome;
+  }
+
+  /** Whether `get()` would return at once. It never blocks. */
+  isFinished(): boolean {
+    return this.#work.poll() !== undefined;
+  }
+
+  /** Whether the work was accepted. If not, the result says why. */
+  valid(): boolean {
+    return this.#work.accepted;
+  }
+
+  /** Makes it awaitable. It is fulfilled with the result, whatever the status. */
+  // oxlint-disable-next-line unicorn/no-thenable
+  then<Fulfilled = Outcome, Rejected = never>(
+    onFulfilled?: ((result: Outcome) => Fulfilled | PromiseLike<Fulfilled>) | null,
+    onRejected?: ((reason: unknown) => Rejected | PromiseLike<Rejected>) | null,
+  ): Promise<Fulfilled | Rejected> {
+    return (this.#work.settled() as Promise<Outcome>).then(onFulfilled, onRejected);
+  }
+}

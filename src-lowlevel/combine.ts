@@ -1,0 +1,21 @@
+import { addon } from './addon.js';
+import { checkInteger, checkUint32, checkUint64 } from './checks.js';
+
+/**
+ * The CRC-32C of two pieces of data end to end, from the CRC of each.
+ *
+ * @param first The CRC of the first piece.
+ * @param second The CRC of the second piece, computed from seed 0.
+ * @param secondLength The bytes in the second piece.
+ */
+export function crc32cCombine(
+  first: number,
+  second: number,
+  secondLength: number | bigint,
+): number {
+  const length =
+    typeof secondLength === 'bigint'
+      ? checkUint64('secondLength', secondLength)
+      : BigInt(checkInteger('secondLength', secondLength, 0, Number.MAX_SAFE_INTEGER));
+  return addon.combineCrcs(checkUint32('first', first), checkUint32('second', second), length);
+}

@@ -1,0 +1,109 @@
+// From the options of `Platform.open` and `Platform.emulate` to what native code builds.
+
+import type { ZodType } from 'zod';
+import { checkKeys } from '../checks.js';
+import { Operation } from '../constants.js';
+import type { EmulateOptions, OpenOptions, PlatformSpec } from '../platform-types.js';
+import { blueprintOfConfig } from './config.js';
+import { MAX_DEVICES, MAX_NODES, MAX_TRANSFER_SIZE } from './defaults.js';
+import { type Z, describeIssue, lazySchema, printable, wholeNumber } from './schema.js';
+import { blueprintOfShape } from './shape.js';
+
+type Rules<Options> = { [Name in keyof Options]-?: ZodType<NonNullable<Options[Name]>> };
+
+function commonRules(z: Z): Omit<Rules<OpenOptions>, 'devRoot'> {
+  return {
+    offloadThreshold: wholeNumber(z, 0, Number.MAX_SAFE_INTEGER),
+    timeoutMs: wholeNumber(z, 1, Number.MAX_SAFE_INTEGER),
+    sysfsRoot: z.string({ error: 'must be a path' }),
+  };
+}
+
+const openSchema = lazySchema((z) => {
+  const rules = commonRules(z);
+  return z.object({ ...rules, devRoot: rules.sysfsRoot } satisfies Rules<OpenOptions>).partial();
+});
+
+const emulateSchema = lazySchema((z) => {
+  const members = [
+    ...Object.values(Operation),
+    ...(Object.keys(Operation) as (keyof typeof Operation)[]),
+  ];
+  const probability = { error: 'must be a number from 0 to 1' };
+  const rules: Rules<EmulateOptions> = {
+    ...commonRules(z),
+    sockets: wholeNumber(z, 1, MAX_NODES),
+    nodesPerSocket: wholeNumber(z, 1, MAX_NODES),
+    devicesPerNode: wholeNumber(z, 0, MAX_DEVICES),
+    queuesPerDevice: wholeNumber(z, 0, 64),
+    enginesPerDevice: wholeNumber(z, 1, 64),
+    queueSize: wholeNumber(z, 1, 0xffff),
+    mode: z.enum(['shared', 'dedicated'], { error: "must be 'shared' or 'dedicated'" }),
+    maxTransferSize: wholeNumber(z, 1, MAX_TRANSFER_SIZE),
+    maxBatchSize: wholeNumber(z, 1, 0xffff),
+    blockOnFault: z.boolean({ error: 'must be true or false' }),
+    operations: z.array(z.literal(members, { error: 'must be a member of Operation' }), {
+      error: 'must be an array',
+    }),
+    config: z.string({ error: 'must be a path' }),
+    callerNode: wholeNumber(z, 0, MAX_NODES - 1),
+    faultRate: z.number(probability).min(0, probability).max(1, probability),
+    seed: wholeNumber(z, 0, Number.MAX_SAFE_INTEGER),
+  };
+  return z.object(rules).partial();
+});
+
+function parse<Options>(schema: ZodType<Options> & { shape: object }, options: unknown): Options {
+  checkKeys('options', options, Object.keys(schema.shape));
+  const { data, error } = schema.safeParse(options, { reportInput: true });
+  const issue = error?.issues[0];
+  if (!issue) return data!;
+  // zod counts NaN and the infinities as another type, but to callers they are numbers out of range.
+  const isWrongNumber =
+    typeof issue.input === 'number' &&
+    (issue.code !== 'invalid_type' || issue.expected === 'number');
+  throw new (isWrongNumber ? RangeError : TypeError)(describeIssue(issue));
+}
+
+export function openSpec(options: unknown): PlatformSpec {
+  const { sysfsRoot = '/sys', devRoot = '/dev', ...policy } = parse(openSchema(), options);
+  return { ...policy, sysfsRoot, devRoot };
+}
+
+export function emulatorSpec(options: unknown): PlatformSpec {
+  const {
+    offloadThreshold,
+    timeoutMs,
+    callerNode = 0,
+    faultRate,
+    seed,
+    ...machine
+  } = parse(emulateSchema(), options);
+  const behaviour = { offloadThreshold, timeoutMs, callerNode, faultRate, seed };
+  const { config, sysfsRoot, nodesPerSocket } = machine;
+  const allowOnly = (...allowed: string[]): void => {
+    const [extra] =
+      Object.entries(machine).find(
+        ([name, value]) => value !== undefined && !allowed.includes(name),
+      ) ?? [];
+    if (extra)
+      throw new TypeError(
+        `${allowed[0]} describes the whole machine, so ${extra} cannot go with it; leave one out`,
+      );
+  };
+  if (config !== undefined) {
+    allowOnly('config', 'nodesPerSocket');
+    return { ...behaviour, blueprint: blueprintOfConfig(config, nodesPerSocket ?? 1) };
+  }
+  if (sysfsRoot !== undefined) {
+    allowOnly('sysfsRoot');
+    const { existsSync } = process.getBuiltinModule('node:fs');
+    if (!existsSync(`${sysfsRoot}/bus`) && !existsSync(`${sysfsRoot}/devices`)) {
+      throw new Error(
+        `${printable(sysfsRoot)} has neither bus/ nor devices/; sysfsRoot must be the root of a copy of /sys`,
+      );
+    }
+    return { ...behaviour, sysfsRoot };
+  }
+  return { ...behaviour, blueprint: blueprintOfShape(machine) };
+}

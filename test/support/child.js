@@ -1,0 +1,41 @@
+// Running programs in child processes, where a crash or a hang fails one test and not the run.
+
+import { execFile } from 'node:child_process';
+import { join } from 'node:path';
+
+export const ROOT = join(import.meta.dirname, '../..');
+
+/** Runs Node. The outcome has `code` (a number, or a signal's name), `stdout` and `stderr`. */
+export function node(args, { env, input, cwd = ROOT } = {}) {
+  return new Promise((resolve) => {
+    const options = {
+      cwd,
+      env: { ...process.env, ...env },
+      timeout: 240_000,
+      killSignal: 'SIGKILL',
+    };
+    const child = execFile(process.execPath, args, options, (error, stdout, stderr) =>
+      resolve({ code: error ? (error.signal ?? error.code) : 0, stdout, stderr }),
+    );
+    child.stdin.on('error', () => {}).end(input);
+  });
+}
+
+export const evaluate = (source, options) =>
+  node(['--input-type=module', '--eval', source], options);
+
+/** Declares a test for each function that a file in test/scenarios exports. */
+export async function testScenarios(test, file, env = {}) {
+  const url = new URL(`../scenarios/${file}.js`, import.meta.url).href;
+  for (const title of Object.keys((await import(url)).default)) {
+    test.serial(title, async (t) => {
+      // Freed memory is overwritten, or unmapped if it is large, so that touching it shows.
+      const options = { env: { MALLOC_PERTURB_: '165', MALLOC_MMAP_THRESHOLD_: '131072', ...env } };
+      const outcome = await node(
+        ['--expose-gc', join(import.meta.dirname, 'run-scenario.js'), url, title],
+        options,
+      );
+      t.deepEqual(outcome, { code: 0, stdout: 'reached the end\n', stderr: '' });
+    });
+  }
+}
