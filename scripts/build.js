@@ -37,7 +37,10 @@ if (!needed.every((name) => existsSync(join('node_modules', name)))) {
   run('npm', ['ci', '--include=dev', '--ignore-scripts'], process.platform === 'win32');
 }
 
-const napiOptions = '--release --platform --no-js --package dml-node --output-dir dist'.split(' ');
+const napiOptions =
+  '--release --platform --no-js --package dml-node --output-dir dist --dts ../target/addon.d.ts'.split(
+    ' ',
+  );
 runTool('@napi-rs/cli', 'napi', ['build', ...napiOptions, ...process.argv.slice(2)]);
 
 rmSync('dist/types', { recursive: true, force: true });

@@ -1,7 +1,7 @@
 // Standard CRC-32C for everyday use. It runs on the CPU, so it opens no device.
 
 import type { TransformCallback } from 'node:stream';
-import { type Bytes, byteLength } from '../src-lowlevel/index.js';
+import { type Bytes, DirectCall, Flag, Operation, byteLength } from '../src-lowlevel/index.js';
 import { checkInteger, checkObject, unknownKey } from './checks.js';
 import { assertOk } from './error.js';
 import { execute } from './execute.js';
@@ -11,6 +11,10 @@ import { submit } from './submit.js';
 
 // An `import` would also load every lazy part of the module, which doubles our start-up time.
 const { Transform } = process.getBuiltinModule('node:stream');
+
+const { DECLINED } = DirectCall;
+const directCrc = new DirectCall(Operation.Crc, Flag.CrcReadSeed);
+const ANY_SIZE = 0xffff_ffff;
 
 function checkSeed(seed: unknown): number {
   return checkInteger('seed', seed, 0xffff_ffff) >>> 0;
@@ -27,6 +31,8 @@ function toBytes(data: Bytes | string): Bytes {
  */
 export function crc32c(data: Bytes | string, seed = 0): number {
   const bytes = toBytes(data);
+  const value = directCrc.run(ANY_SIZE, seed, bytes);
+  if (value !== DECLINED) return value;
   if (byteLength(bytes) === 0) return checkSeed(seed);
   return assertOk(execute(software, crc, bytes, seed)).crcValue;
 }

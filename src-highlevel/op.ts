@@ -1,6 +1,6 @@
 // Operations as values: what each runs as, what its arguments mean, and its modifiers.
 
-import { ExpectedResult, Flag, Operation } from '../src-lowlevel/index.js';
+import { DirectCall, ExpectedResult, Flag, Operation } from '../src-lowlevel/index.js';
 import type { Result, ResultKind } from './results.js';
 
 declare const signature: unique symbol;
@@ -94,6 +94,8 @@ export class Plan {
   readonly expectedResult: number;
   readonly result: ResultKind;
   readonly sameLength: boolean;
+  /** The quick way to run it, if it has one. */
+  readonly direct: DirectCall | undefined;
   readonly arity: number;
   // The positions of the arguments with these roles.
   readonly sourceFirst: number;
@@ -119,6 +121,9 @@ export class Plan {
     this.expectedResult = expectedResult;
     this.result = declaration.result;
     this.sameLength = declaration.sameLength ?? false;
+    this.direct = DirectCall.supports(this.operation, flags)
+      ? new DirectCall(this.operation, flags)
+      : undefined;
     this.arity = roles.length;
     this.sourceFirst = roles.indexOf('sourceFirst');
     this.sourceSecond = roles.indexOf('sourceSecond');

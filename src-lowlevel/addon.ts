@@ -7,7 +7,9 @@ import type { PlatformInfo, PlatformSpec, PlatformStats } from './platform-types
 export type Call = (first: unknown, second: unknown, third: unknown, fourth: unknown) => void;
 
 export interface NativeSession {
-  calls(): Record<'execute' | 'submit' | 'validate' | 'validateTask' | 'describe', Call>;
+  calls(): Record<'execute' | 'submit' | 'validate' | 'validateTask' | 'describe', Call> & {
+    direct(first: unknown, second: unknown, third: unknown): void;
+  };
   runtime(): { version: string; isa: string; threads: number };
   message(): string;
   explainTask(): string;

@@ -72,6 +72,12 @@ function packApplicationTag(
 const wide = new BigUint64Array(1);
 const halves = new Uint32Array(wide.buffer);
 
+export function writePattern(words: Uint32Array, pattern: bigint): void {
+  wide[0] = pattern;
+  words[Word.PATTERN] = halves[0]!;
+  words[Word.PATTERN + 1] = halves[1]!;
+}
+
 /**
  * The assignable fields of a job. A value of the wrong type throws `TypeError`, and a number that
  * is negative, fractional or out of range throws `RangeError`.
@@ -170,9 +176,7 @@ export class Fields {
     return wide[0]!;
   }
   set pattern(pattern: bigint) {
-    wide[0] = checkUint64('pattern', pattern);
-    this.words[Word.PATTERN] = halves[0]!;
-    this.words[Word.PATTERN + 1] = halves[1]!;
+    writePattern(this.words, checkUint64('pattern', pattern));
   }
 
   /** The CRC's seed, with `Flag.CrcReadSeed`. Crc and CopyCrc set it to their result. */

@@ -15,6 +15,7 @@ export {
 } from './constants.js';
 export { decodeCompletion, decodeDescriptor } from './decode.js';
 export type { DecodedCompletion, DecodedDescriptor } from './decoded.js';
+export { DirectCall } from './direct.js';
 export type { DifConfig, TaskFields } from './fields.js';
 export { Job } from './job.js';
 export type {

@@ -22,8 +22,8 @@ function waitModeWord(mode: WaitMode | undefined): number {
 
 /** The descriptor and the record that the last native call left in the call block. */
 function copyTrace(): Buffer {
-  const trace = Buffer.allocUnsafe(4 * (Word.CALL_WORDS - Word.DESCRIPTOR));
-  for (let at = Word.DESCRIPTOR; at < Word.CALL_WORDS; at++)
+  const trace = Buffer.allocUnsafe(4 * (Word.DIRECT_ANSWER - Word.DESCRIPTOR));
+  for (let at = Word.DESCRIPTOR; at < Word.DIRECT_ANSWER; at++)
     trace.writeUInt32LE(call[at]!, 4 * (at - Word.DESCRIPTOR));
   return trace;
 }
@@ -34,7 +34,9 @@ function copyTrace(): Buffer {
  */
 export class Job extends Fields {
   readonly #path: number;
-  #platform: Platform | undefined;
+  readonly #platform: Platform | undefined;
+  /** The platform of the last run. The host's changes if it is closed. */
+  #platformUsed: Platform | undefined;
   #batch: Batch | null = null;
   #numaId: number | null = null;
   #threadPool: ThreadPool | null = null;
@@ -242,7 +244,7 @@ export class Job extends Fields {
       return BeingProcessed;
     }
     if (this.#path !== Path.Software) {
-      call[Word.PLATFORM] = (this.#platform ??= Platform.host()).handle;
+      call[Word.PLATFORM] = (this.#platformUsed = this.#platform ?? Platform.host()).handle;
       call[Word.NUMA_ID] = this.#numaId ?? Word.NONE;
     }
     this.load();
@@ -284,7 +286,7 @@ export class Job extends Fields {
   }
 
   #readDevice(): { queue: string; trace: Buffer } {
-    return { queue: this.#platform!.queues[call[Word.QUEUE]!]!.name, trace: copyTrace() };
+    return { queue: this.#platformUsed!.queues[call[Word.QUEUE]!]!.name, trace: copyTrace() };
   }
 
   #conclude(status: Status, message: string): Status {

@@ -21,6 +21,10 @@ const EXPECTED = 'a Buffer, typed array, DataView, ArrayBuffer or SharedArrayBuf
 /** What each typed array that `asTypedArray` made stands for. */
 const originals = new WeakMap<ArrayBufferView, Bytes>();
 
+export function isByteArray(data: unknown): boolean {
+  return typedArrayKind.call(data) === 'Uint8Array';
+}
+
 /** A typed array as it is, and any other kind of buffer behind one. */
 export function asTypedArray(name: string, data: unknown): ArrayBufferView {
   return typedArrayKind.call(data) === undefined ? wrap(name, data) : (data as ArrayBufferView);

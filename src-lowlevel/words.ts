@@ -34,7 +34,9 @@ export const TICKET = 32;
 export const QUEUE = 33;
 export const DESCRIPTOR = 34;
 export const RECORD = 50;
-export const CALL_WORDS = 58;
+/** A 64-bit float. */
+export const DIRECT_ANSWER = 58;
+export const CALL_WORDS = 60;
 /** In a word that names a handle, a node or a wait mode. */
 export const NONE = 0xffff_ffff;
 export const REPLY_ACCEPTED = 1;

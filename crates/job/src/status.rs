@@ -104,20 +104,20 @@ pub struct Failure {
 }
 
 impl Failure {
-    /// Kept out of line and boxed, so that the checks on a hot path stay small.
+    /// Out of line and boxed, so that the checks on a hot path stay small. The message is a closure
+    /// so that the values which it shows need no addresses, and can stay in registers.
     #[cold]
     #[inline(never)]
-    pub fn new(status: Status, message: std::fmt::Arguments) -> Box<Self> {
-        Box::new(Self { status, message: message.to_string() })
+    pub fn new(status: Status, message: impl FnOnce() -> String) -> Box<Self> {
+        Box::new(Self { status, message: message() })
     }
 
     /// What a caught panic turns into.
     #[cold]
     pub fn panicked() -> Box<Self> {
-        Self::new(
-            Status::InternalError,
-            format_args!("dml-node hit a bug of its own and left the job undone; please report it"),
-        )
+        Self::new(Status::InternalError, || {
+            "dml-node hit a bug of its own and left the job undone; please report it".into()
+        })
     }
 }
 
@@ -125,6 +125,6 @@ impl Failure {
 #[macro_export]
 macro_rules! fail {
     ($status:ident, $($message:tt)+) => {
-        return Err($crate::Failure::new($crate::Status::$status, format_args!($($message)+)))
+        return Err($crate::Failure::new($crate::Status::$status, move || format!($($message)+)))
     };
 }

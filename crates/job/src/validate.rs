@@ -123,12 +123,19 @@ impl Job {
     #[inline(always)]
     pub fn validate(&self, mut look_up: impl FnMut(View) -> Option<Region>) -> Checked<Command> {
         let opcode = self.opcode()?;
-        let op = self.typed(opcode, |view| match look_up(view) {
-            Some(Region { address, len }) => Ok(Operand { view, address, len }),
-            None => {
-                fail!(NullPointerError, "{opcode} needs {view}, which is null; give it a buffer")
-            }
-        })?;
+        let op = self.typed(
+            opcode,
+            #[inline(always)]
+            |view| match look_up(view) {
+                Some(Region { address, len }) => Ok(Operand { view, address, len }),
+                None => {
+                    fail!(
+                        NullPointerError,
+                        "{opcode} needs {view}, which is null; give it a buffer"
+                    )
+                }
+            },
+        )?;
         let foreign = self.flags.foreign_to(opcode);
         if foreign != 0 {
             fail!(JobFlagsError, "{opcode} does not take the flag bits {foreign:#x}; clear them");

@@ -77,10 +77,9 @@ pub(crate) fn tasks(
         match slot.job().validate_task(look_up) {
             Ok(task) => tasks.push(task),
             Err(failure) => {
-                return Err(Failure::new(
-                    failure.status,
-                    format_args!("task {}: {}", tasks.len(), failure.message),
-                ));
+                return Err(Failure::new(failure.status, || {
+                    format!("task {}: {}", tasks.len(), failure.message)
+                }));
             }
         }
     }

@@ -3,6 +3,7 @@
 //! These are bare Node-API functions, since napi-rs's conversions would cost more than a small job.
 
 use crate::batch::{self, Memory};
+use crate::direct::run_direct;
 use crate::in_flight::{Pending, Summary};
 use crate::state::{Resource, State};
 use crate::view::Value;
@@ -36,7 +37,8 @@ macro_rules! callback {
 }
 
 /// The functions, by their names in JavaScript.
-pub(crate) const CALLS: [(&str, Callback); 5] = [
+pub(crate) const CALLS: [(&str, Callback); 6] = [
+    ("direct", callback!(run_direct)),
     ("execute", callback!(|state, arguments| run(state, arguments, true))),
     ("submit", callback!(|state, arguments| run(state, arguments, false))),
     ("validate", callback!(validate_job)),
@@ -48,12 +50,12 @@ pub(crate) const CALLS: [(&str, Callback); 5] = [
 ///
 /// The handles are those of a call in progress, to a function whose data is a live [`State`].
 #[inline(always)]
-unsafe fn enter(
+unsafe fn enter<const ARITY: usize>(
     env: sys::napi_env,
     info: sys::napi_callback_info,
-    body: impl FnOnce(&State, Arguments) -> Attempt<()>,
+    body: impl FnOnce(&State, [Value; ARITY]) -> Attempt<()>,
 ) -> sys::napi_value {
-    let (mut count, mut values, mut data) = (4, [ptr::null_mut(); 4], ptr::null_mut());
+    let (mut count, mut values, mut data) = (ARITY, [ptr::null_mut(); ARITY], ptr::null_mut());
     // SAFETY: the caller's promise. Node fills missing arguments with `undefined`.
     let (state, arguments) = unsafe {
         sys::napi_get_cb_info(
@@ -76,7 +78,10 @@ unsafe fn enter(
 
 #[inline(always)]
 fn validate(job: &Job, arguments: &Arguments) -> Attempt<Command> {
-    job.validate(|view| Some(arguments[view as usize].bytes()?.region))
+    job.validate(
+        #[inline(always)]
+        |view| Some(arguments[view as usize].bytes()?.region),
+    )
 }
 
 fn validate_job(state: &State, arguments: Arguments) -> Attempt<()> {
@@ -121,8 +126,8 @@ fn describe(state: &State, arguments: Arguments) -> Attempt<()> {
 fn run(state: &State, arguments: Arguments, blocking: bool) -> Attempt<()> {
     let job = state.block.job();
     let command = validate(&job, &arguments)?;
-    let (opcode, size, tuning) = (command.op.opcode(), command.op.size(), &state.cpu.tuning);
-    let is_small = size <= if blocking { tuning.direct_len() } else { tuning.inline_len() };
+    let (opcode, size) = (command.op.opcode(), command.op.size());
+    let is_small = size <= if blocking { state.direct_len } else { state.cpu.tuning.inline_len() };
     if is_small
         && !matches!(opcode, Opcode::Batch | Opcode::Drain)
         && offload_to(state, size, |_, _| ())?.is_none()

@@ -11,6 +11,7 @@
 mod batch;
 pub mod blueprint;
 mod calls;
+mod direct;
 mod handles;
 mod hold;
 mod in_flight;

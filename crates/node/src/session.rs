@@ -40,6 +40,7 @@ impl Session {
         let words =
             block.shared_bytes().and_then(|region| unsafe { CallBlock::all_in(region) }.next());
         let state = Rc::new(State {
+            direct_len: cpu.tuning.direct_len(),
             cpu,
             holder: Holder::detect(is_node),
             block: words.ok_or_else(|| {

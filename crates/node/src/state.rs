@@ -22,6 +22,8 @@ pub(crate) enum Resource {
 /// No cell here stays borrowed while JavaScript can run.
 pub(crate) struct State {
     pub(crate) cpu: Cpu,
+    /// The CPU's [`dml_job::Tuning::direct_len`], worked out once.
+    pub(crate) direct_len: usize,
     pub(crate) holder: Option<Holder>,
     pub(crate) block: CallBlock,
     /// Keeps the block's memory, which is shared and so cannot be detached or shrunk.
@@ -46,6 +48,8 @@ impl State {
     pub(crate) fn refuse(&self, failure: Failure) {
         self.block.set(words::STATUS, failure.status as u32);
         self.block.set(words::REPLY, 0);
+        // A direct call looks only at its answer.
+        self.block.answer(None);
         self.message.set(failure.message);
     }
 

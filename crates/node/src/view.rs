@@ -66,6 +66,28 @@ impl Value {
         Some(Bytes { region: Region { address: data.expose_provenance(), len }, buffer })
     }
 
+    /// Like [`Self::bytes`] for a view of bytes, and quicker for not asking its kind. Any other
+    /// typed array comes out too short, never too long.
+    #[inline(always)]
+    pub(crate) fn byte_array(self) -> Option<Region> {
+        use ptr::null_mut as skip;
+        let (mut len, mut data) = (0, ptr::null_mut());
+        // SAFETY: the contract of `new`; the rest are pointers to locals, or null.
+        let status = unsafe {
+            sys::napi_get_typedarray_info(
+                self.env,
+                self.raw,
+                skip(),
+                &mut len,
+                &mut data,
+                skip(),
+                skip(),
+            )
+        };
+        (status == sys::Status::napi_ok)
+            .then_some(Region { address: data.expose_provenance(), len })
+    }
+
     /// Its bytes, if it is a typed array over memory that nobody can take away.
     pub(crate) fn shared_bytes(self) -> Option<Region> {
         let Bytes { region, buffer } = self.bytes()?;

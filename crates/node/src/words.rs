@@ -49,7 +49,9 @@ offsets! {
     QUEUE = 33,
     DESCRIPTOR = 34,
     RECORD = 50,
-    CALL_WORDS = 58,
+    /// A 64-bit float.
+    DIRECT_ANSWER = 58,
+    CALL_WORDS = 60,
     /// In a word that names a handle, a node or a wait mode.
     NONE = 0xffff_ffff,
     REPLY_ACCEPTED = 1,
@@ -122,6 +124,11 @@ impl<const LEN: usize> Words<LEN> {
     }
 
     #[inline(always)]
+    pub(crate) fn pattern(self) -> u64 {
+        self.get_wide(PATTERN) as u64
+    }
+
+    #[inline(always)]
     pub(crate) fn job(self) -> Job {
         Job {
             operation: self.get(OPERATION),
@@ -130,7 +137,7 @@ impl<const LEN: usize> Words<LEN> {
             destination_len: self.get_wide(DESTINATION_LENGTH),
             crc: self.get(CRC),
             expected_result: self.get(EXPECTED_RESULT) as u8,
-            pattern: self.get_wide(PATTERN) as u64,
+            pattern: self.pattern(),
             dif_flags: dif::Flags::from_bits_truncate(self.get(DIF_FLAGS)),
             dif_block_len: self.get(DIF_BLOCK_SIZE),
             dif_source: self.tags(DIF_SOURCE_TAGS),
@@ -174,6 +181,17 @@ impl CallBlock {
         };
         self.set_outputs(outputs);
         self.set(REPLY, (REPLY_ACCEPTED | written) as u32);
+    }
+
+    /// Answers a direct call, or declines it.
+    #[inline(always)]
+    pub(crate) fn answer(self, answer: Option<f64>) {
+        const DECLINED: f64 = -2.0;
+        // SAFETY: the contract of `all_in`, and the two words lie inside the block. One store, so
+        // that JavaScript's one load can be served from it.
+        unsafe {
+            self.0.add(DIRECT_ANSWER).cast::<f64>().write_unaligned(answer.unwrap_or(DECLINED))
+        }
     }
 
     pub(crate) fn add_trace(self, trace: &Trace) {

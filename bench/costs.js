@@ -1,0 +1,53 @@
+// Costs that have no peer: submitting, memory over many jobs, and start-up.
+
+import { spawnSync } from 'node:child_process';
+import { alloc, assertOk, crc, software, submit } from '../dist/index.js';
+import { KiB, MiB } from './cases.js';
+import { median } from './measure.js';
+
+async function submitShare() {
+  const data = alloc(1024 * MiB).fill(1);
+  const shares = [];
+  for (let round = 0; round < 9; round++) {
+    const start = performance.now();
+    const handler = submit(software, crc, data);
+    const returned = performance.now();
+    assertOk(await handler);
+    shares.push((performance.now() - start) / (returned - start));
+  }
+  return `1/${median(shares).toFixed(0)} of the job's time`;
+}
+
+async function growth() {
+  // Just too large to be done at once, so every job goes through a thread and back.
+  const data = alloc(64 * KiB + 1);
+  const runJobs = async (count) => {
+    let left = count;
+    const lane = async () => {
+      while (left-- > 0) assertOk(await submit(software, crc, data));
+    };
+    await Promise.all(Array.from({ length: 64 }, lane));
+    return (process.memoryUsage.rss() / MiB).toFixed(0);
+  };
+  return `${await runJobs(500_000)} MiB after 0.5 million, ${await runJobs(4_500_000)} MiB after 5 million`;
+}
+
+function importTime() {
+  const startUp = (source) => {
+    const start = performance.now();
+    spawnSync(process.execPath, ['--input-type=module', '--eval', source], {
+      cwd: `${import.meta.dirname}/..`,
+    });
+    return performance.now() - start;
+  };
+  const added = Array.from({ length: 31 }, () => startUp("import 'dml-node'") - startUp(''));
+  return `${median(added).toFixed(1)} ms`;
+}
+
+export async function costs() {
+  return [
+    ['Resident memory over awaited jobs', await growth()],
+    ['`submit` of a 1 GiB CRC returns in', await submitShare()],
+    ["Importing the package adds to Node's start", importTime()],
+  ];
+}
