@@ -33,14 +33,12 @@ async function growth() {
 }
 
 function importTime() {
-  const startUp = (source) => {
+  const startUp = (...args) => {
     const start = performance.now();
-    spawnSync(process.execPath, ['--input-type=module', '--eval', source], {
-      cwd: `${import.meta.dirname}/..`,
-    });
+    spawnSync(process.execPath, [`${import.meta.dirname}/start-up.js`, ...args]);
     return performance.now() - start;
   };
-  const added = Array.from({ length: 31 }, () => startUp("import 'dml-node'") - startUp(''));
+  const added = Array.from({ length: 31 }, () => startUp('import') - startUp());
   return `${median(added).toFixed(1)} ms`;
 }
 

@@ -1,11 +1,15 @@
 import { type Job, Status, ThreadPool } from '../src-lowlevel/index.js';
 import { load, resultOf, reworded, unload } from './call.js';
+import { tryDirect } from './direct.js';
 import { ExecutionInterface } from './execution-interface.js';
 import { Handler } from './handler.js';
 import { type Op, type Plan, planOf } from './op.js';
 import { type ExecutionPath, jobsOf } from './paths.js';
 import type { Result } from './results.js';
 import { Deferred, Finished, type Work, start } from './work.js';
+
+/** The most that the low level, too, would do before `submit` returns. */
+const INLINE_BYTES = 64 * 1024;
 
 /** An operation's arguments, with or without its optional last one, and then an interface. */
 type WithInterface<Args extends unknown[]> =
@@ -31,13 +35,26 @@ export function submit(path: ExecutionPath, op: Op, ...args: unknown[]): Handler
   const jobs = jobsOf(path);
   const plan = planOf(op);
   const custom = takeInterface(plan, args);
+  const direct = custom
+    ? undefined
+    : tryDirect(plan, Math.min(jobs.cpuLimit(), INLINE_BYTES), args[0], args[1], args[2]);
+  return new Handler(direct ? new Finished(direct, true) : submitJob(path, plan, args, custom));
+}
+
+function submitJob(
+  path: ExecutionPath,
+  plan: Plan,
+  args: unknown[],
+  custom: ExecutionInterface | undefined,
+): Work {
+  const { jobs } = path;
   const job = custom ? jobs.create(custom.allocator) : jobs.borrow();
   let work: Work | undefined;
   try {
     const refusal = load(job, plan, args[0], args[1], args[2]);
     job.numaId = path.numaId;
     work = refusal ? new Finished(refusal, false) : dispatch(plan, job, custom?.executor);
-    return new Handler(work);
+    return work;
   } catch (error) {
     throw reworded(plan, error);
   } finally {

@@ -48,8 +48,10 @@ export function checkKeys(name: string, value: unknown, known: readonly string[]
   if (typeof value !== 'object' || value === null || Array.isArray(value)) {
     throw wrongType(name, 'an object', value);
   }
-  for (const key of Object.keys(value)) {
-    if (!known.includes(key)) {
+  let position = 0;
+  for (const key in value) {
+    // Keys often come in their usual order, which saves the search.
+    if (key !== known[position++] && !known.includes(key) && Object.hasOwn(value, key)) {
       throw new TypeError(
         `${name} has no key ${JSON.stringify(key)}; its keys are ${known.join(', ')}`,
       );

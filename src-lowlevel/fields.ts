@@ -204,26 +204,29 @@ export class Fields {
     const { flags = 0, blockSize = DEFAULT_BLOCK_SIZE } = config;
     const { sourceReferenceTagSeed = 0, destinationReferenceTagSeed = 0 } = config;
     // All are checked before any is stored, so that an error leaves the field as it was.
-    const checked = [
-      checkUint32('flags', flags),
-      checkUint32('blockSize', blockSize),
-      checkUint32('sourceReferenceTagSeed', sourceReferenceTagSeed),
-      packApplicationTag(
-        'sourceApplicationTagSeed',
-        'sourceApplicationTagMask',
-        config.sourceApplicationTagSeed,
-        config.sourceApplicationTagMask,
-      ),
-      checkUint32('destinationReferenceTagSeed', destinationReferenceTagSeed),
-      packApplicationTag(
-        'destinationApplicationTagSeed',
-        'destinationApplicationTagMask',
-        config.destinationApplicationTagSeed,
-        config.destinationApplicationTagMask,
-      ),
-    ];
-    for (let index = 0; index < checked.length; index++)
-      this.words[Word.DIF_FLAGS + index] = checked[index]!;
+    const sourceApplicationTag = packApplicationTag(
+      'sourceApplicationTagSeed',
+      'sourceApplicationTagMask',
+      config.sourceApplicationTagSeed,
+      config.sourceApplicationTagMask,
+    );
+    const destinationApplicationTag = packApplicationTag(
+      'destinationApplicationTagSeed',
+      'destinationApplicationTagMask',
+      config.destinationApplicationTagSeed,
+      config.destinationApplicationTagMask,
+    );
+    checkUint32('flags', flags);
+    checkUint32('blockSize', blockSize);
+    checkUint32('sourceReferenceTagSeed', sourceReferenceTagSeed);
+    checkUint32('destinationReferenceTagSeed', destinationReferenceTagSeed);
+    const { words } = this;
+    words[Word.DIF_FLAGS] = flags;
+    words[Word.DIF_BLOCK_SIZE] = blockSize;
+    words[Word.DIF_SOURCE_TAGS] = sourceReferenceTagSeed;
+    words[Word.DIF_SOURCE_TAGS + 1] = sourceApplicationTag;
+    words[Word.DIF_DESTINATION_TAGS] = destinationReferenceTagSeed;
+    words[Word.DIF_DESTINATION_TAGS + 1] = destinationApplicationTag;
   }
 
   /**

@@ -65,14 +65,17 @@ pub(crate) unsafe fn copy<V: Lanes, const N: usize>(
 
 /// Loads `COUNT` vectors at offset `at`, and only then stores them.
 #[inline(always)]
-unsafe fn step<V: Lanes, const N: usize, const COUNT: usize, const STREAMING: bool>(
+pub(crate) unsafe fn step<V: Lanes, const N: usize, const COUNT: usize, const STREAMING: bool>(
     src: *const u8,
     dst: [*mut u8; N],
     at: usize,
 ) {
-    // SAFETY: the callers keep `at..at + COUNT * V::LEN` inside the aligned middle.
+    // SAFETY: the callers keep `at..at + COUNT * V::LEN` in bounds, and aligned if `STREAMING`.
     unsafe {
-        let vectors = src.add(at).cast::<[V; COUNT]>().read_unaligned();
+        let mut vectors = [V::splat(0); COUNT];
+        for (index, vector) in vectors.iter_mut().enumerate() {
+            *vector = V::load(src.add(at + index * V::LEN));
+        }
         for dst in dst {
             for (index, vector) in vectors.iter().enumerate() {
                 vector.put::<STREAMING>(dst.add(at + index * V::LEN));

@@ -1,9 +1,12 @@
 //! Checking, inserting, stripping and updating data integrity fields.
 
 use crate::checksum::{Checksums, inverted_seed_term};
-use crate::lanes::Lanes;
-use dml_descriptor::dif::{Action, Config, FIELD_LEN, Flags, Mismatch, Tags};
+use crate::copy;
+use crate::lanes::{Lanes, prefetch};
+use dml_descriptor::dif::{Action, BlockSize, Config, FIELD_LEN, Flags, Mismatch, Tags};
 use dml_descriptor::{Code, Outcome};
+
+const SECTOR_LEN: usize = 512;
 
 // A field is handled as one big-endian word, and these are its three parts.
 const GUARD: u64 = 0xffff << 48;
@@ -64,13 +67,38 @@ pub(crate) unsafe fn run<V: Lanes, C: Checksums>(
     len: usize,
     config: &Config,
 ) -> Outcome {
-    // SAFETY: the caller's promise. Each arm gets a loop of its own, with no test of the action.
+    // SAFETY: the caller's promise. Each arm gets loops of its own, with no test of the action.
     unsafe {
         match action {
-            Action::Check => blocks::<V, C>(Action::Check, src, dst, len, *config),
-            Action::Insert => blocks::<V, C>(Action::Insert, src, dst, len, *config),
-            Action::Strip => blocks::<V, C>(Action::Strip, src, dst, len, *config),
-            Action::Update => blocks::<V, C>(Action::Update, src, dst, len, *config),
+            Action::Check => by_size::<V, C>(Action::Check, src, dst, len, *config),
+            Action::Insert => by_size::<V, C>(Action::Insert, src, dst, len, *config),
+            Action::Strip => by_size::<V, C>(Action::Strip, src, dst, len, *config),
+            Action::Update => by_size::<V, C>(Action::Update, src, dst, len, *config),
+        }
+    }
+}
+
+/// With its size known, a 512-byte block stays in registers from its guard to its copy.
+#[inline(always)]
+unsafe fn by_size<V: Lanes, C: Checksums>(
+    action: Action,
+    src: *const u8,
+    dst: *mut u8,
+    len: usize,
+    config: Config,
+) -> Outcome {
+    const SECTOR: BlockSize = BlockSize::from_code(0);
+    let has = |flag| config.flags.contains(flag);
+    let checks_guard = action.reads_fields() && !has(Flags::SRC_GUARD_CHECK_DISABLE);
+    let writes_guard =
+        action == Action::Insert || action == Action::Update && !has(Flags::DST_PASS_GUARD);
+    let needs_guard = checks_guard || writes_guard;
+    // SAFETY: as for `run`.
+    unsafe {
+        if config.block == SECTOR && needs_guard {
+            blocks::<V, C>(action, src, dst, len, Config { block: SECTOR, ..config }, true)
+        } else {
+            blocks::<V, C>(action, src, dst, len, config, needs_guard)
         }
     }
 }
@@ -82,6 +110,7 @@ unsafe fn blocks<V: Lanes, C: Checksums>(
     dst: *mut u8,
     len: usize,
     config: Config,
+    needs_guard: bool,
 ) -> Outcome {
     let Config { block, flags, .. } = config;
     let unchecked = parts(
@@ -96,8 +125,6 @@ unsafe fn blocks<V: Lanes, C: Checksums>(
         }
         _ => 0,
     };
-    let needs_guard = action.reads_fields() && unchecked & GUARD == 0
-        || action.writes_fields() && passed & GUARD == 0;
     let inversions =
         if flags.contains(Flags::INVERT_CRC_SEED) { inverted_seed_term(block) } else { 0 }
             ^ if flags.contains(Flags::INVERT_CRC_RESULT) { u16::MAX } else { 0 };
@@ -126,6 +153,8 @@ unsafe fn blocks<V: Lanes, C: Checksums>(
             if action != Action::Check {
                 // The guard has just brought the block into the first-level cache.
                 let dst = dst.add(index * action.destination_stride(block));
+                // Stores that straddle two lines wait for both, unless those are fetched ahead.
+                prefetch(dst.wrapping_add(2 * SECTOR_LEN), SECTOR_LEN);
                 copy_block::<V>(src, dst, block.len());
                 if action.writes_fields() {
                     let new = field(guard, tags.destination) & !passed | stored & passed;
@@ -140,13 +169,14 @@ unsafe fn blocks<V: Lanes, C: Checksums>(
 /// Copies a block: whole sectors of 512 bytes, and a word more for the odd sizes.
 #[inline(always)]
 unsafe fn copy_block<V: Lanes>(src: *const u8, dst: *mut u8, len: usize) {
-    const SECTOR_LEN: usize = 512;
     // SAFETY: both pointers are valid for `len` bytes, which no access passes.
     unsafe {
         for sector in 0..len / SECTOR_LEN {
-            for index in 0..SECTOR_LEN / V::LEN {
-                let at = sector * SECTOR_LEN + index * V::LEN;
-                V::load(src.add(at)).store(dst.add(at));
+            // All loads come before any store, or the compiler could not reuse the guard's.
+            for at in
+                (0..SECTOR_LEN / (8 * V::LEN)).map(|run| sector * SECTOR_LEN + run * 8 * V::LEN)
+            {
+                copy::step::<V, 1, 8, false>(src, [dst], at);
             }
         }
         if !len.is_multiple_of(SECTOR_LEN) {

@@ -93,12 +93,12 @@ fn vector_level(isa: Isa) -> Option<&'static Kernels> {
         }
         Isa::Avx2 => level!(Isa::Avx2, __m256i, Fused<__m128i, 3, 48, 2>, ["avx2", "pclmulqdq"]),
         Isa::Avx2Vpclmulqdq => {
-            level!(Isa::Avx2Vpclmulqdq, __m256i, Fused<__m256i, 3, 64, 2>, ["avx2", "vpclmulqdq"])
+            level!(Isa::Avx2Vpclmulqdq, __m256i, Fused<__m256i, 2, 64, 2>, ["avx2", "vpclmulqdq"])
         }
         Isa::Avx512 => level!(
             Isa::Avx512,
             __m512i,
-            Fused<__m512i, 2, 64, 3>,
+            Fused<__m512i, 1, 64, 3>,
             ["avx512f", "avx512bw", "avx512vl", "vpclmulqdq", "gfni"]
         ),
     }

@@ -101,6 +101,12 @@ impl Command {
         Self { op, flags: Flags::empty(), expected: 0 }
     }
 
+    /// Whether a batch ends before this task, given whether an earlier one has failed.
+    #[inline]
+    pub const fn is_barred(&self, after_failure: bool) -> bool {
+        after_failure && self.flags.contains(Flags::FENCE)
+    }
+
     /// Turns a success whose result is not the expected one into a false predicate.
     #[inline]
     pub fn judge(&self, outcome: Outcome) -> Outcome {

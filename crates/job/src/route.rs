@@ -23,27 +23,41 @@ dml_descriptor::numbered_enum! {
 pub enum Work {
     /// One operation, which is not a batch.
     Single(Command),
-    /// Tasks, none of them a batch or a drain.
-    Batch(Arc<[Command]>),
+    /// Tasks, none of them a batch or a drain. [`Work::batch`] makes one.
+    Batch {
+        /// The tasks.
+        tasks: Arc<[Command]>,
+        /// The sum of their sizes.
+        size: usize,
+    },
 }
 
 impl Work {
+    /// A batch of these tasks.
+    pub fn batch(tasks: Vec<Command>) -> Self {
+        let size = tasks.iter().fold(0, |sum: usize, task| sum.saturating_add(task.op.size()));
+        Self::Batch { tasks: tasks.into(), size }
+    }
+
     /// Its commands.
     pub fn commands(&self) -> &[Command] {
         match self {
             Self::Single(command) => std::slice::from_ref(command),
-            Self::Batch(tasks) => tasks,
+            Self::Batch { tasks, .. } => tasks,
         }
     }
 
     /// Its tasks, if it is a batch, and otherwise 0.
     pub fn task_count(&self) -> usize {
-        if let Self::Batch(tasks) = self { tasks.len() } else { 0 }
+        if let Self::Batch { tasks, .. } = self { tasks.len() } else { 0 }
     }
 
     /// The bytes that it works through.
     pub fn size(&self) -> usize {
-        self.commands().iter().fold(0, |sum, command| sum.saturating_add(command.op.size()))
+        match self {
+            Self::Single(command) => command.op.size(),
+            Self::Batch { size, .. } => *size,
+        }
     }
 
     /// What it costs the CPU, as the bytes that take as long.

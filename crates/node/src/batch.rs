@@ -4,13 +4,11 @@ use crate::hold::Holds;
 use crate::state::{Resource, State};
 use crate::view::{Bytes, Value};
 use crate::words::{self, Slot};
-use dml_descriptor::Command;
-use dml_job::{Failure, fail};
-use std::sync::Arc;
+use dml_job::{Failure, Work, fail};
 
 /// Tasks whose buffers are held, so that their addresses stay good from run to run.
 pub(crate) struct Prepared {
-    tasks: Arc<[Command]>,
+    work: Work,
     holds: Holds,
 }
 
@@ -44,7 +42,7 @@ pub(crate) fn slots(words: Value) -> impl ExactSizeIterator<Item = Slot> {
 pub(crate) fn tasks(
     state: &State,
     [words, views, owner, _]: [Value; 4],
-) -> Result<(Arc<[Command]>, Memory), Box<Failure>> {
+) -> Result<(Work, Memory), Box<Failure>> {
     let block = state.block;
     let Some(count) = block.optional(words::BATCH_LENGTH) else {
         fail!(NullPointerError, "Batch needs batch, which is null; give it a Batch");
@@ -59,9 +57,9 @@ pub(crate) fn tasks(
         );
     }
     if let Some(handle) = block.optional(words::PREPARED_BATCH)
-        && let Some(Resource::Batch(Prepared { tasks, holds })) = state.handles.borrow().get(handle)
+        && let Some(Resource::Batch(Prepared { work, holds })) = state.handles.borrow().get(handle)
     {
-        return Ok((Arc::clone(tasks), Memory::Held(Holds::clone(holds))));
+        return Ok((work.clone(), Memory::Held(Holds::clone(holds))));
     }
     let Some(views) = views.elements(4 * count) else {
         fail!(JobCorrupted, "the batch's buffers could not be read; make a new batch");
@@ -83,15 +81,15 @@ pub(crate) fn tasks(
             }
         }
     }
-    let (tasks, memory): (Arc<[Command]>, _) = (tasks.into(), Memory::Seen(seen));
+    let (work, memory) = (Work::batch(tasks), Memory::Seen(seen));
     if owner.is_object()
         && let Some(holds) = memory.hold(state)
     {
         let prepared =
-            Resource::Batch(Prepared { tasks: Arc::clone(&tasks), holds: Holds::clone(&holds) });
+            Resource::Batch(Prepared { work: work.clone(), holds: Holds::clone(&holds) });
         let handle = state.handles.borrow_mut().insert(owner, prepared);
         block.set(words::PREPARED_BATCH, handle.unwrap_or(words::NONE as u32));
-        return Ok((tasks, Memory::Held(holds)));
+        return Ok((work, Memory::Held(holds)));
     }
-    Ok((tasks, memory))
+    Ok((work, memory))
 }

@@ -221,7 +221,7 @@ fn launch(state: &State, job: Job, arguments: Arguments, blocking: bool) -> Atte
 /// The validated work, and the buffers behind it.
 fn gather(state: &State, job: &Job, arguments: Arguments) -> Attempt<(Work, Memory)> {
     if job.opcode()? == Opcode::Batch {
-        return batch::tasks(state, arguments).map(|(tasks, memory)| (Work::Batch(tasks), memory));
+        return batch::tasks(state, arguments);
     }
     let mut seen = Vec::new();
     let command = job.validate(|view| {

@@ -5,7 +5,8 @@
 //! the next four bytes. Each vector is folded into the one in the same place a round later. No
 //! chain of `crc32` waits for another, and memory is read strictly in order.
 
-use super::{Checksums, Sink, guard};
+use super::guard::{self, Weigh};
+use super::{Checksums, Sink};
 use crate::lanes::x86::Carryless;
 use dml_descriptor::crc::power_of_x;
 use dml_descriptor::dif::BlockSize;
@@ -20,7 +21,7 @@ pub(crate) struct Fused<V, const GROUPS: usize, const SCALAR: usize, const VECTO
     PhantomData<V>,
 );
 
-impl<V: Carryless, const GROUPS: usize, const SCALAR: usize, const VECTORS: usize> Checksums
+impl<V: Weigh, const GROUPS: usize, const SCALAR: usize, const VECTORS: usize> Checksums
     for Fused<V, GROUPS, SCALAR, VECTORS>
 {
     #[inline(always)]
@@ -67,6 +68,18 @@ impl<V: Carryless, const GROUPS: usize, const SCALAR: usize, const VECTORS: usiz
         table
     };
 
+    /// The factors that carry a vector this many vectors forward, up to the longest round.
+    const BY_VECTORS: [__m128i; 16] = {
+        let mut table = [factors(V::LEN); _];
+        assert!(Self::ROUND_LEN <= table.len() * V::LEN);
+        let mut distance = 2;
+        while distance < table.len() {
+            table[distance] = factors(distance * V::LEN);
+            distance += 1;
+        }
+        table
+    };
+
     const fn offset(group: usize, vector: usize) -> usize {
         group * Self::GROUP_LEN + SCALAR + vector * V::LEN
     }
@@ -103,10 +116,16 @@ impl<V: Carryless, const GROUPS: usize, const SCALAR: usize, const VECTORS: usiz
                 sum = input.vector::<V>(at).xor(V::from_word(register));
                 at += V::LEN;
             }
-            let one_vector = V::broadcast(const { factors(V::LEN) });
-            while len - at >= V::LEN {
-                sum = sum.multiply_add(one_vector, input.vector(at));
-                at += V::LEN;
+            // Each vector that is left is carried straight to the last, so that none waits for another.
+            let left = (len - at) / V::LEN;
+            if left > 0 {
+                let (by_vectors, mut carried) = (&Self::BY_VECTORS, V::splat(0));
+                for distance in (1..left + 1).rev() {
+                    carried = sum.multiply_add(V::broadcast(by_vectors[distance]), carried);
+                    sum = input.vector(at);
+                    at += V::LEN;
+                }
+                sum = sum.xor(carried);
             }
             // The sum has the same CRC as all the bytes that were folded into it.
             let register = scalar::<false>(0, ptr::from_ref(&sum).cast(), V::LEN);

@@ -58,6 +58,18 @@ pub(crate) fn end_streaming() {
     }
 }
 
+/// Asks for the cache lines of `len` bytes ahead of their use. Any address will do.
+#[inline(always)]
+pub(crate) fn prefetch(address: *const u8, len: usize) {
+    for _line in (0..len / 64).map(|index| address.wrapping_add(index * 64)) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: PREFETCHT0 is part of baseline x86-64, and never faults.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_line.cast());
+        }
+    }
+}
+
 /// The bytes from `address` up to the next multiple of `V::LEN`; 0 if it is one.
 #[inline(always)]
 pub(crate) fn bytes_to_alignment<V: Lanes>(address: *const u8) -> usize {

@@ -18,7 +18,7 @@ impl Offload<'_> {
     ) -> Attempt<()> {
         let mut failed = false;
         while let rest @ [first, ..] = &tasks[ran.len()..]
-            && !(failed && first.flags.contains(Flags::FENCE))
+            && !first.is_barred(failed)
         {
             let before = ran.len();
             // After a failure, the next fence must not reach a device that knows nothing of it.

@@ -70,7 +70,7 @@ pub(crate) async unsafe fn run(
     let mut tasks = Vec::new();
     let outputs = match work {
         Work::Single(command) => offload.run_alone(command).await,
-        Work::Batch(all) => {
+        Work::Batch { tasks: all, .. } => {
             offload.run_batch(all, &mut tasks).await.map(|()| Outputs::of_batch(&tasks, all.len()))
         }
     };

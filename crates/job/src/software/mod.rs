@@ -8,9 +8,9 @@
 mod share;
 
 use crate::run::Context;
-use crate::{Outputs, Report, Status, Work};
+use crate::{Cpu, Outputs, Report, Status, Work};
 use dml_cpu::Stores;
-use dml_descriptor::{Code, Command, Flags, Op, Outcome, Progress, dif};
+use dml_descriptor::{Code, Command, Op, Outcome, Progress, dif};
 
 /// What a task costs beside its bytes, as the bytes that take as long.
 pub(crate) const TASK_OVERHEAD: usize = 256;
@@ -19,7 +19,7 @@ pub(crate) async unsafe fn run(context: &Context, work: &Work) -> Report {
     match work {
         // SAFETY: the module's contract.
         Work::Single(command) => Report::from(Ok(unsafe { run_command(context, command).await })),
-        Work::Batch(tasks) => {
+        Work::Batch { tasks, .. } => {
             // SAFETY: the module's contract.
             let ran = unsafe { run_batch(context, tasks).await };
             Report { outputs: Ok(Outputs::of_batch(&ran, tasks.len())), tasks: ran, trace: None }
@@ -33,27 +33,37 @@ async unsafe fn run_command(context: &Context, command: &Command) -> Outputs {
 }
 
 async unsafe fn run_batch(context: &Context, tasks: &[Command]) -> Vec<Outputs> {
-    let cpu = &context.cpu;
-    let (inline_len, piece_len) = (cpu.tuning.inline_len(), cpu.tuning.piece_len());
-    let (mut ran, mut failed, mut worked) = (Vec::with_capacity(tasks.len()), false, 0);
-    for task in tasks {
-        if failed && task.flags.contains(Flags::FENCE) {
-            break;
-        }
-        let size = task.op.size();
+    let (mut ran, mut failed) = (Vec::with_capacity(tasks.len()), false);
+    loop {
         // SAFETY: the module's contract.
-        let outputs = unsafe {
-            if size <= inline_len { cpu.run_now(task) } else { run_command(context, task).await }
+        unsafe { run_small_tasks(&context.cpu, &tasks[ran.len()..], &mut ran, &mut failed) };
+        let Some(task) = tasks.get(ran.len()).filter(|task| !task.is_barred(failed)) else {
+            return ran;
         };
+        context.take_turns().await;
+        // SAFETY: the module's contract.
+        let outputs = unsafe { run_command(context, task).await };
         failed |= outputs.status != Status::Ok;
         ran.push(outputs);
-        worked += size + TASK_OVERHEAD;
-        if worked > piece_len {
-            worked = 0;
-            context.take_turns().await;
-        }
     }
-    ran
+}
+
+/// Runs the leading small tasks, up to a piece's worth. Outside the future, whose variables live in
+/// memory, the loop takes half the time.
+#[inline(never)]
+unsafe fn run_small_tasks(cpu: &Cpu, tasks: &[Command], ran: &mut Vec<Outputs>, failed: &mut bool) {
+    let (inline_len, mut budget) = (cpu.tuning.inline_len(), cpu.tuning.piece_len());
+    for task in tasks {
+        let size = task.op.size();
+        if size > inline_len || budget == 0 || task.is_barred(*failed) {
+            break;
+        }
+        budget = budget.saturating_sub(size + TASK_OVERHEAD);
+        // SAFETY: the module's contract.
+        let outputs = unsafe { cpu.run_now(task) };
+        *failed |= outputs.status != Status::Ok;
+        ran.push(outputs);
+    }
 }
 
 /// Does what is left of an operation, and gives the outcome of the whole.
