@@ -66,6 +66,12 @@ for (const [name, folder] of Object.entries(ENTRY_POINTS)) {
       },
     ],
     optimization: { inlineConst: { mode: 'all' } },
-    output: { file: `dist/${name}.js`, sourcemap: true, comments: false },
+    output: {
+      dir: 'dist',
+      entryFileNames: `${name}.js`,
+      chunkFileNames: `${name}-[name].js`,
+      sourcemap: true,
+      comments: false,
+    },
   });
 }

@@ -3,6 +3,7 @@ import { Batch, MEMORY_GONE, STILL_RUNNING } from './batch.js';
 import { checkInteger, checkUint32, wrongType } from './checks.js';
 import { Operation, Path, Status, WaitMode } from './constants.js';
 import { FIELD_NAMES, Fields, readWide } from './fields.js';
+import type { QueueInfo } from './platform-types.js';
 import { Platform } from './platform.js';
 import { call, calls, collectFinished, countAwaited, running, session } from './session.js';
 import { ThreadPool } from './thread-pool.js';
@@ -18,6 +19,12 @@ function waitModeWord(mode: WaitMode | undefined): number {
   return mode === undefined
     ? Word.NONE
     : checkInteger('waitMode', mode, WaitMode.BusyPoll, WaitMode.Umwait);
+}
+
+/** An unknown name gets a position that no queue has. */
+function positionOf(name: string, queues: readonly QueueInfo[]): number {
+  const position = queues.findIndex((queue) => queue.name === name);
+  return position < 0 ? queues.length : position;
 }
 
 /** The descriptor and the record that the last native call left in the call block. */
@@ -39,6 +46,7 @@ export class Job extends Fields {
   #platformUsed: Platform | undefined;
   #batch: Batch | null = null;
   #numaId: number | null = null;
+  #onlyQueue: string | null = null;
   #threadPool: ThreadPool | null = null;
 
   #hasRun = false;
@@ -80,6 +88,16 @@ export class Job extends Fields {
   }
   set numaId(node: number | null | undefined) {
     this.#numaId = node === null || node === undefined ? null : checkUint32('numaId', node);
+  }
+
+  /** The name of the only queue that it may use, whatever `numaId` says; with `null`, any. */
+  get onlyQueue(): string | null {
+    return this.#onlyQueue;
+  }
+  set onlyQueue(name: string | null) {
+    if (name !== null && typeof name !== 'string')
+      throw wrongType('onlyQueue', "a name such as 'wq0.0', or null", name);
+    this.#onlyQueue = name;
   }
 
   /** The threads that do its CPU work; with `null`, the package's own. */
@@ -197,7 +215,7 @@ export class Job extends Fields {
     if (this.check() === BeingProcessed) return BeingProcessed;
     this.clear();
     this.#hasRun = false;
-    this.#batch = this.#numaId = this.#threadPool = this.#device = null;
+    this.#batch = this.#numaId = this.#onlyQueue = this.#threadPool = this.#device = null;
     return this.#conclude(Ok, '');
   }
 
@@ -243,10 +261,7 @@ export class Job extends Fields {
       this.#conclude(Status.BatchError, STILL_RUNNING);
       return BeingProcessed;
     }
-    if (this.#path !== Path.Software) {
-      call[Word.PLATFORM] = (this.#platformUsed = this.#platform ?? Platform.host()).handle;
-      call[Word.NUMA_ID] = this.#numaId ?? Word.NONE;
-    }
+    if (this.#path !== Path.Software) this.#loadRoute();
     this.load();
     call[Word.PATH] = this.#path;
     call[Word.THREAD_POOL] = this.#threadPool?.handle ?? Word.NONE;
@@ -255,6 +270,14 @@ export class Job extends Fields {
     if (batch) batch.invoke(native);
     else native(this.source1, this.source2, this.destination1, this.destination2);
     return undefined;
+  }
+
+  #loadRoute(): void {
+    const { handle, queues } = (this.#platformUsed = this.#platform ?? Platform.host());
+    call[Word.PLATFORM] = handle;
+    call[Word.NUMA_ID] = this.#numaId ?? Word.NONE;
+    call[Word.ONLY_QUEUE] =
+      this.#onlyQueue === null ? Word.NONE : positionOf(this.#onlyQueue, queues);
   }
 
   /** Takes a finished job's outputs from the call block. */

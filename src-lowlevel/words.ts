@@ -36,7 +36,8 @@ export const DESCRIPTOR = 34;
 export const RECORD = 50;
 /** A 64-bit float. */
 export const DIRECT_ANSWER = 58;
-export const CALL_WORDS = 60;
+export const ONLY_QUEUE = 60;
+export const CALL_WORDS = 61;
 /** In a word that names a handle, a node or a wait mode. */
 export const NONE = 0xffff_ffff;
 export const REPLY_ACCEPTED = 1;

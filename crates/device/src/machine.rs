@@ -12,6 +12,8 @@ pub enum Place {
     On(u32),
     /// On this node if possible, or else in its socket.
     Near(u32),
+    /// The queue at this position among the machine's, and no other.
+    Queue(usize),
 }
 
 /// The queues of an inventory.
@@ -81,8 +83,11 @@ impl Machine {
     }
 
     /// How far a queue is from `place`: 0 on the node, 1 in its socket, `None` out of reach.
-    pub fn distance(&self, queue: &Queue, place: Place) -> Option<u8> {
-        let (Place::On(node) | Place::Near(node)) = place;
+    pub fn distance(&self, OpenQueue { index, queue, .. }: &OpenQueue, place: Place) -> Option<u8> {
+        let node = match place {
+            Place::On(node) | Place::Near(node) => node,
+            Place::Queue(wanted) => return (*index == wanted).then_some(0),
+        };
         if queue.device.node.is_none_or(|own| own == node) {
             return Some(0);
         }
@@ -93,7 +98,7 @@ impl Machine {
 
     /// Orders candidates for trying: the nearest first, and equals taking turns to lead.
     pub fn rank(&self, candidates: &mut [&OpenQueue], place: Place) {
-        let distance = |open: &&OpenQueue| self.distance(&open.queue, place);
+        let distance = |open: &&OpenQueue| self.distance(open, place);
         candidates.sort_by_key(distance);
         let turn = self.turn.fetch_add(1, Relaxed);
         for equals in candidates.chunk_by_mut(|a, b| distance(a) == distance(b)) {

@@ -9,6 +9,7 @@ use crate::state::{Resource, State};
 use crate::view::Value;
 use crate::words;
 use dml_descriptor::{Command, Op, Opcode, Progress, Record};
+use dml_device::Place;
 use dml_job::{
     Cpu, Failure, Job, Outputs, Path, Platform, Request, Route, Run, Status, Trace, WaitMode, Work,
     fail,
@@ -166,7 +167,10 @@ fn launch(state: &State, job: Job, arguments: Arguments, blocking: bool) -> Atte
     let summary = Summary { job, opcode: job.opcode()?, task_count: work.task_count() };
     let mut route = offload_to(state, work.size(), |platform, path| Route {
         platform: Arc::clone(platform),
-        place: platform.place(state.block.optional(words::NUMA_ID)),
+        place: match state.block.optional(words::ONLY_QUEUE) {
+            Some(index) => Place::Queue(index as usize),
+            None => platform.place(state.block.optional(words::NUMA_ID)),
+        },
         automatic: path == Path::Auto,
     })?;
     let is_small =

@@ -51,7 +51,8 @@ offsets! {
     RECORD = 50,
     /// A 64-bit float.
     DIRECT_ANSWER = 58,
-    CALL_WORDS = 60,
+    ONLY_QUEUE = 60,
+    CALL_WORDS = 61,
     /// In a word that names a handle, a node or a wait mode.
     NONE = 0xffff_ffff,
     REPLY_ACCEPTED = 1,

@@ -33,7 +33,7 @@ impl<'a> Offload<'a> {
 
     pub(super) fn within_reach(&self) -> impl Iterator<Item = &'a OpenQueue> {
         let Route { platform, place, .. } = self.route;
-        self.queues.iter().filter(|open| platform.machine.distance(&open.queue, *place).is_some())
+        self.queues.iter().filter(|open| platform.machine.distance(open, *place).is_some())
     }
 
     fn candidates(&self, command: &Command) -> Attempt<Vec<&'a OpenQueue>> {
@@ -102,5 +102,6 @@ fn describe(place: Place) -> String {
     match place {
         Place::On(node) => format!("on node {node}"),
         Place::Near(node) => format!("in the socket of node {node}"),
+        Place::Queue(_) => "by the name that onlyQueue gives".into(),
     }
 }
