@@ -40,6 +40,8 @@ export class Batch {
   readonly #views: (ArrayBufferView | null)[] = [];
   #length: number;
   #message = '';
+  /** Slots from here on have never run. Marking them all at the start would touch all their memory. */
+  #longestRun = 0;
   #hasRun = false;
   #prepared = Word.NONE;
   /** One view of each buffer that the prepared tasks use, to notice if it is transferred. */
@@ -106,6 +108,7 @@ export class Batch {
     if (obstacle) return { ...obstacle, ...NO_OUTCOME };
 
     const slot = this.words.subarray(index * Word.JOB_WORDS, (index + 1) * Word.JOB_WORDS);
+    if (index >= this.#longestRun) slot[Word.STATUS] = Status.BatchError;
     const status = slot[Word.STATUS] as Status;
     const ran = status === Status.BatchError ? Operation.Nop : slot[Word.OPERATION];
     if (status !== Status.Ok) call.set(slot);
@@ -139,7 +142,10 @@ export class Batch {
     call[Word.PREPARED_BATCH] = this.#prepared;
     // Holding buffers for a batch that runs only once would just delay their release.
     native(this.words, this.#views, this.#hasRun ? this : null, null);
-    this.#hasRun ||= native === calls.execute || native === calls.submit;
+    if (native !== calls.validate && call[Word.REPLY] !== 0) {
+      this.#hasRun = true;
+      this.#longestRun = Math.max(this.#longestRun, this.#length);
+    }
     this.#prepared = call[Word.PREPARED_BATCH]!;
     if (!wasPrepared && this.#prepared !== Word.NONE) {
       owners.register(this, this.#prepared, this);

@@ -39,7 +39,7 @@ const emulateSchema = lazySchema((z) => {
     enginesPerDevice: wholeNumber(z, 1, 64),
     queueSize: wholeNumber(z, 1, 0xffff),
     mode: z.enum(['shared', 'dedicated'], { error: "must be 'shared' or 'dedicated'" }),
-    maxTransferSize: wholeNumber(z, 1, MAX_TRANSFER_SIZE),
+    maxTransferSize: wholeNumber(z, 16, MAX_TRANSFER_SIZE),
     maxBatchSize: wholeNumber(z, 1, 0xffff),
     blockOnFault: z.boolean({ error: 'must be true or false' }),
     operations: z.array(z.literal(members, { error: 'must be a member of Operation' }), {

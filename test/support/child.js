@@ -24,15 +24,21 @@ export function node(args, { env, input, cwd = ROOT } = {}) {
 export const evaluate = (source, options) =>
   node(['--input-type=module', '--eval', source], options);
 
+/** Node 20 has `transfer()` only behind a flag. */
+const FLAGS = [
+  '--expose-gc',
+  ...(ArrayBuffer.prototype.transfer ? [] : ['--harmony-rab-gsab-transfer']),
+];
+
 /** Declares a test for each function that a file in test/scenarios exports. */
-export async function testScenarios(test, file, env = {}) {
+export function testScenarios(test, file, scenarios, env = {}) {
   const url = new URL(`../scenarios/${file}.js`, import.meta.url).href;
-  for (const title of Object.keys((await import(url)).default)) {
+  for (const title of Object.keys(scenarios)) {
     test.serial(title, async (t) => {
       // Freed memory is overwritten, or unmapped if it is large, so that touching it shows.
       const options = { env: { MALLOC_PERTURB_: '165', MALLOC_MMAP_THRESHOLD_: '131072', ...env } };
       const outcome = await node(
-        ['--expose-gc', join(import.meta.dirname, 'run-scenario.js'), url, title],
+        [...FLAGS, join(import.meta.dirname, 'run-scenario.js'), url, title],
         options,
       );
       t.deepEqual(outcome, { code: 0, stdout: 'reached the end\n', stderr: '' });

@@ -3,7 +3,7 @@
 use crate::{Device, Inventory, OpenQueue, Port, Queue, QueueConfig};
 use parking_lot::Mutex;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 /// Where a job wants its device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +25,6 @@ pub struct Machine {
     /// A job takes its own reference, so closing lets it finish and then frees the portals.
     open: Mutex<Option<Arc<[OpenQueue]>>>,
     has_usable_queue: bool,
-    turn: AtomicUsize,
 }
 
 impl Machine {
@@ -53,18 +52,13 @@ impl Machine {
                     crc_verdict: Arc::clone(&crc_verdict),
                     port,
                     refuses_batches: false.into(),
+                    turn: 0.into(),
                 }));
                 queues.push(queue);
             }
         }
         let has_usable_queue = !usable.is_empty();
-        Self {
-            inventory,
-            queues,
-            has_usable_queue,
-            open: Mutex::new(Some(usable.into())),
-            turn: AtomicUsize::new(0),
-        }
+        Self { inventory, queues, has_usable_queue, open: Mutex::new(Some(usable.into())) }
     }
 
     /// Whether any queue was usable when it was opened.
@@ -100,8 +94,9 @@ impl Machine {
     pub fn rank(&self, candidates: &mut [&OpenQueue], place: Place) {
         let distance = |open: &&OpenQueue| self.distance(open, place);
         candidates.sort_by_key(distance);
-        let turn = self.turn.fetch_add(1, Relaxed);
         for equals in candidates.chunk_by_mut(|a, b| distance(a) == distance(b)) {
+            // Each group counts its own turns, or callers that alternate between two would skip some.
+            let turn = equals[0].turn.fetch_add(1, Relaxed);
             equals.rotate_left(turn % equals.len());
         }
     }

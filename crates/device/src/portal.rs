@@ -14,11 +14,6 @@ pub trait Portal: Send + Sync {
     ///
     /// All memory that a taken descriptor names stays valid until its record is written.
     unsafe fn submit(&self, descriptors: &[Descriptor]) -> io::Result<usize>;
-
-    /// Whether the device is known not to answer until somebody tells it to.
-    fn is_paused(&self) -> bool {
-        false
-    }
 }
 
 /// Why no descriptor was taken.
@@ -42,10 +37,6 @@ impl Port {
     pub fn new(portal: Box<dyn Portal>, config: &QueueConfig) -> Self {
         let entries = if config.mode == Mode::Dedicated { config.size } else { usize::MAX };
         Self { portal, free_entries: AtomicUsize::new(entries) }
-    }
-
-    pub(crate) fn is_paused(&self) -> bool {
-        self.portal.is_paused()
     }
 
     /// Submits as many as there is room for. Each holds an entry until it is released.

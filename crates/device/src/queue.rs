@@ -2,7 +2,7 @@
 
 use crate::{Capabilities, Device, Flight, Port, QueueConfig, Refusal};
 use dml_descriptor::{Command, Flags, Op, Opcode, Progress, delta};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 /// What a queue has been asked to do.
@@ -43,6 +43,8 @@ pub struct OpenQueue {
     pub crc_verdict: Arc<OnceLock<bool>>,
     pub(crate) port: Arc<Port>,
     pub(crate) refuses_batches: AtomicBool,
+    /// Whose turn it is among the equal candidates that this queue is the first of.
+    pub(crate) turn: AtomicUsize,
 }
 
 impl OpenQueue {
@@ -58,11 +60,6 @@ impl OpenQueue {
     /// Notes that it turned down a batch, which some kernels do whatever `op_cap` says.
     pub fn stop_batching(&self) {
         self.refuses_batches.store(true, Relaxed);
-    }
-
-    /// See [`crate::Portal::is_paused`].
-    pub fn is_paused(&self) -> bool {
-        self.port.is_paused()
     }
 
     /// The next part of `command` in a form that this queue accepts, less the hints that its

@@ -85,6 +85,11 @@ impl Emulator {
         self.schedulers.values().for_each(|scheduler| scheduler.pause());
     }
 
+    /// Whether the engines are stopped.
+    pub fn is_paused(&self) -> bool {
+        self.schedulers.values().any(|scheduler| scheduler.is_paused())
+    }
+
     /// Lets the engines go on.
     pub fn resume(&self) {
         self.schedulers.values().for_each(|scheduler| scheduler.resume());

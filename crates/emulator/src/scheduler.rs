@@ -8,12 +8,13 @@ use dml_device::{Device, Mode, Portal};
 use fastrand::Rng;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::VecDeque;
-use std::{io, sync::Arc, thread, time::Duration};
+use std::time::{Duration, Instant};
+use std::{hint, io, sync::Arc, thread};
 
 /// An engine with nothing to do for this long ends its thread, so an emulator needs no shutdown.
 const IDLE_LIFETIME: Duration = Duration::from_millis(500);
-/// How often an idle engine yields before it sleeps, since work tends to come in runs.
-const IDLE_YIELDS: u32 = 100;
+/// How long an idle engine spins before it sleeps, since work tends to come in runs.
+const IDLE_SPIN: Duration = Duration::from_micros(20);
 
 pub(crate) struct Scheduler {
     device: Device,
@@ -80,6 +81,10 @@ impl Scheduler {
             .wait_while(&mut state, |state| state.paused && !state.running.is_empty());
     }
 
+    pub(crate) fn is_paused(&self) -> bool {
+        self.state.lock().paused
+    }
+
     pub(crate) fn resume(&self) {
         self.state.lock().paused = false;
         self.work_arrived.notify_all();
@@ -129,11 +134,10 @@ impl Scheduler {
     }
 
     fn next(&self, state: &mut MutexGuard<State>) -> Option<(Ticket, Descriptor)> {
-        let mut yields = 0;
+        let idle_since = Instant::now();
         while state.paused || state.waiting.is_empty() {
-            if yields < IDLE_YIELDS {
-                yields += 1;
-                MutexGuard::unlocked(state, thread::yield_now);
+            if idle_since.elapsed() < IDLE_SPIN {
+                MutexGuard::unlocked(state, || (0..16).for_each(|_| hint::spin_loop()));
             } else if self.work_arrived.wait_for(state, IDLE_LIFETIME).timed_out()
                 && state.waiting.is_empty()
             {
@@ -167,9 +171,5 @@ impl Portal for EmulatedPortal {
         }
         // 9.3: a dedicated queue drops what does not fit, and nobody is told.
         Ok(if config.mode == Mode::Shared { taken } else { descriptors.len() })
-    }
-
-    fn is_paused(&self) -> bool {
-        self.scheduler.state.lock().paused
     }
 }

@@ -23,4 +23,4 @@ pub use outputs::{Outputs, Report, Trace};
 pub use platform::{Platform, PlatformOptions};
 pub use route::{Path, Request, Route, Work, start};
 pub use run::{Pool, Run, WaitMode};
-pub use status::{Failure, Status};
+pub use status::{Attempt, Failure, Status};

@@ -1,6 +1,6 @@
 //! What a finished job hands back.
 
-use crate::{Failure, Status};
+use crate::{Attempt, Status};
 use dml_descriptor::{Code, Command, Descriptor, Op, Outcome, Record};
 
 /// The fields that a job or a task writes. Those that do not apply are 0.
@@ -79,15 +79,17 @@ pub struct Trace {
 #[derive(Debug)]
 pub struct Report {
     /// The job's outputs, or why it has none.
-    pub outputs: Result<Outputs, Box<Failure>>,
+    pub outputs: Attempt<Outputs>,
+    /// Whether a job with no outputs may have changed memory, and so was not merely refused.
+    pub begun: bool,
     /// For a batch, the outputs of the leading tasks that ran; the rest were abandoned.
     pub tasks: Vec<Outputs>,
     /// Set if a device took part.
     pub trace: Option<Trace>,
 }
 
-impl From<Result<Outputs, Box<Failure>>> for Report {
-    fn from(outputs: Result<Outputs, Box<Failure>>) -> Self {
-        Self { outputs, tasks: Vec::new(), trace: None }
+impl From<Attempt<Outputs>> for Report {
+    fn from(outputs: Attempt<Outputs>) -> Self {
+        Self { outputs, begun: false, tasks: Vec::new(), trace: None }
     }
 }

@@ -1,6 +1,6 @@
 //! A machine's devices, and the policy for using them.
 
-use dml_device::{Directory, Inventory, Machine, OpenQueue, Place, os};
+use dml_device::{Directory, Inventory, Machine, Place, os};
 use std::sync::atomic::AtomicU64;
 use std::{path::Path, time::Duration};
 
@@ -41,11 +41,6 @@ impl Platform {
     pub fn open(sysfs_root: &Path, dev_root: &Path, options: PlatformOptions) -> Self {
         let inventory = Inventory::discover(&Directory(sysfs_root.into()));
         Self::new(Machine::open(inventory, |_, queue| os::open_port(dev_root, queue)), options)
-    }
-
-    /// Whether its devices are emulated ones that have been paused.
-    pub fn is_paused(&self) -> bool {
-        self.machine.open_queues().is_some_and(|queues| queues.iter().any(OpenQueue::is_paused))
     }
 
     /// Where a job submitted by this thread wants its device.

@@ -94,6 +94,9 @@ impl From<Code> for Status {
     }
 }
 
+/// A value, or the failure that prevents it.
+pub type Attempt<T> = Result<T, Box<Failure>>;
+
 /// A job that was refused, or that the library had to give up.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Failure {

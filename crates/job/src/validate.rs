@@ -1,11 +1,9 @@
 //! The checks of the contract, in its order: the first that fails gives the status.
 
 use crate::View::{self, DestinationFirst, DestinationSecond, SourceFirst, SourceSecond};
-use crate::{Failure, Flags, Job, fail};
+use crate::{Attempt, Flags, Job, fail};
 use dml_descriptor::{Command, Op, Opcode, Region, crc, delta, dif};
 use std::fmt;
-
-type Checked<T> = Result<T, Box<Failure>>;
 
 /// A view that an operation uses. `len` is the real view's until [`Operand::spanning`] cuts it.
 #[derive(Clone, Copy)]
@@ -17,7 +15,7 @@ struct Operand {
 
 impl Operand {
     #[inline(always)]
-    fn spanning(self, len: usize, opcode: Opcode) -> Checked<Self> {
+    fn spanning(self, len: usize, opcode: Opcode) -> Attempt<Self> {
         if self.len < len {
             let Self { view, len: has, .. } = self;
             let hint =
@@ -31,7 +29,7 @@ impl Operand {
     }
 
     #[inline(always)]
-    fn apart_from(self, other: Self, opcode: Opcode) -> Checked<()> {
+    fn apart_from(self, other: Self, opcode: Opcode) -> Attempt<()> {
         let region = |Self { address, len, .. }| Region { address, len };
         if region(self).overlaps(region(other)) {
             let (first, second, gap) =
@@ -45,7 +43,7 @@ impl Operand {
         Ok(())
     }
 
-    fn word_aligned(self, opcode: Opcode) -> Checked<()> {
+    fn word_aligned(self, opcode: Opcode) -> Attempt<()> {
         let (view, excess) = (self.view, self.address % delta::WORD_LEN);
         if excess != 0 {
             fail!(
@@ -63,7 +61,7 @@ struct Length(&'static str, usize);
 
 impl Length {
     #[inline(always)]
-    fn nonzero(self, opcode: Opcode) -> Checked<usize> {
+    fn nonzero(self, opcode: Opcode) -> Attempt<usize> {
         let Self(name, len) = self;
         if len == 0 {
             fail!(
@@ -74,7 +72,7 @@ impl Length {
         Ok(len)
     }
 
-    fn delta_input(self, opcode: Opcode) -> Checked<()> {
+    fn delta_input(self, opcode: Opcode) -> Attempt<()> {
         if !self.1.is_multiple_of(delta::WORD_LEN) || self.1 > delta::MAX_INPUT_LEN {
             let most = delta::MAX_INPUT_LEN;
             fail!(
@@ -85,7 +83,7 @@ impl Length {
         Ok(())
     }
 
-    fn delta_record(self, least: usize, opcode: Opcode) -> Checked<()> {
+    fn delta_record(self, least: usize, opcode: Opcode) -> Attempt<()> {
         if !self.1.is_multiple_of(delta::ENTRY_LEN) || self.1 < least {
             fail!(
                 DeltaRecordSizeError,
@@ -106,7 +104,7 @@ impl fmt::Display for Length {
 impl Job {
     /// The job's operation, if it is one of the 17.
     #[inline(always)]
-    pub fn opcode(&self) -> Checked<Opcode> {
+    pub fn opcode(&self) -> Attempt<Opcode> {
         let number = self.operation;
         match Opcode::from_number(number) {
             Some(opcode) => Ok(opcode),
@@ -121,7 +119,7 @@ impl Job {
     /// operand of the result lies inside one of those buffers. A batch's tasks are the caller's to
     /// check, with [`Self::validate_task`].
     #[inline(always)]
-    pub fn validate(&self, mut look_up: impl FnMut(View) -> Option<Region>) -> Checked<Command> {
+    pub fn validate(&self, mut look_up: impl FnMut(View) -> Option<Region>) -> Attempt<Command> {
         let opcode = self.opcode()?;
         let op = self.typed(
             opcode,
@@ -144,7 +142,7 @@ impl Job {
     }
 
     /// Like [`Self::validate`], for a slot of a batch.
-    pub fn validate_task(&self, look_up: impl FnMut(View) -> Option<Region>) -> Checked<Command> {
+    pub fn validate_task(&self, look_up: impl FnMut(View) -> Option<Region>) -> Attempt<Command> {
         if let opcode @ (Opcode::Batch | Opcode::Drain) = self.opcode()? {
             fail!(JobOperationError, "a batch cannot hold a {opcode}; run it as a job of its own");
         }
@@ -163,7 +161,7 @@ impl Job {
 
     /// The destination of an operation whose `destinationLength` is only a statement of capacity.
     #[inline(always)]
-    fn output(&self, dst: Operand, len: usize, opcode: Opcode) -> Checked<Operand> {
+    fn output(&self, dst: Operand, len: usize, opcode: Opcode) -> Attempt<Operand> {
         let (dst, stated) = (dst.spanning(len, opcode)?, self.destination_len);
         if stated != 0 && stated < len {
             fail!(
@@ -175,7 +173,7 @@ impl Job {
     }
 
     #[inline(always)]
-    fn typed(&self, opcode: Opcode, mut need: impl FnMut(View) -> Checked<Operand>) -> Checked<Op> {
+    fn typed(&self, opcode: Opcode, mut need: impl FnMut(View) -> Attempt<Operand>) -> Attempt<Op> {
         let has = |flag| self.flags.contains(flag);
         Ok(match opcode {
             Opcode::Nop => Op::Nop,
@@ -237,7 +235,7 @@ impl Job {
     }
 
     #[inline(always)]
-    fn input(&self, src: Operand, opcode: Opcode) -> Checked<Operand> {
+    fn input(&self, src: Operand, opcode: Opcode) -> Attempt<Operand> {
         src.spanning(self.source_length().nonzero(opcode)?, opcode)
     }
 
@@ -248,7 +246,7 @@ impl Job {
         dst: Operand,
         apart: bool,
         opcode: Opcode,
-    ) -> Checked<(Operand, Operand)> {
+    ) -> Attempt<(Operand, Operand)> {
         let src = self.input(src, opcode)?;
         let dst = self.output(dst, src.len, opcode)?;
         if apart {
@@ -257,7 +255,7 @@ impl Job {
         Ok((src, dst))
     }
 
-    fn dualcast(self, src: Operand, first: Operand, second: Operand) -> Checked<Op> {
+    fn dualcast(self, src: Operand, first: Operand, second: Operand) -> Attempt<Op> {
         let opcode = Opcode::Dualcast;
         let (src, first) = self.copying(src, first, false, opcode)?;
         let second = second.spanning(src.len, opcode)?;
@@ -277,7 +275,7 @@ impl Job {
         Ok(Op::Dualcast { src: src.address, dst: [first.address, second.address], len: src.len })
     }
 
-    fn delta_create(self, old: Operand, new: Operand, record: Operand) -> Checked<Op> {
+    fn delta_create(self, old: Operand, new: Operand, record: Operand) -> Attempt<Op> {
         let opcode = Opcode::DeltaCreate;
         let old = self.input(old, opcode)?;
         let new = new.spanning(old.len, opcode)?;
@@ -295,7 +293,7 @@ impl Job {
         })
     }
 
-    fn delta_apply(self, record: Operand, dst: Operand) -> Checked<Op> {
+    fn delta_apply(self, record: Operand, dst: Operand) -> Attempt<Op> {
         let opcode = Opcode::DeltaApply;
         let record = self.input(record, opcode)?;
         let dst = dst.spanning(self.destination_length().nonzero(opcode)?, opcode)?;
@@ -311,7 +309,7 @@ impl Job {
         })
     }
 
-    fn dif(self, opcode: Opcode, src: Operand, dst: Option<Operand>) -> Checked<Op> {
+    fn dif(self, opcode: Opcode, src: Operand, dst: Option<Operand>) -> Attempt<Op> {
         let action = dif::Action::of(opcode).expect("only DIF operations come here");
         let src = self.input(src, opcode)?;
         let (len, block_len) = (src.len, self.dif_block_len);

@@ -2,9 +2,9 @@
 
 use crate::hold::Holds;
 use crate::state::{Resource, State};
-use crate::view::{Bytes, Value};
+use crate::view::{Arguments, Bytes, Value};
 use crate::words::{self, Slot};
-use dml_job::{Failure, Work, fail};
+use dml_job::{Attempt, Failure, Work, fail};
 
 /// Tasks whose buffers are held, so that their addresses stay good from run to run.
 pub(crate) struct Prepared {
@@ -39,10 +39,7 @@ pub(crate) fn slots(words: Value) -> impl ExactSizeIterator<Item = Slot> {
 ///
 /// `views` has four elements a slot. If `owner` is an object and the buffers can be held, the tasks
 /// are kept for it, under a handle that is left in the call block.
-pub(crate) fn tasks(
-    state: &State,
-    [words, views, owner, _]: [Value; 4],
-) -> Result<(Work, Memory), Box<Failure>> {
+pub(crate) fn tasks(state: &State, [words, views, owner, _]: Arguments) -> Attempt<(Work, Memory)> {
     let block = state.block;
     let Some(count) = block.optional(words::BATCH_LENGTH) else {
         fail!(NullPointerError, "Batch needs batch, which is null; give it a Batch");

@@ -8,11 +8,11 @@ use crate::state::State;
 use crate::view::Value;
 use crate::words;
 use dml_descriptor::{Opcode, Region};
-use dml_job::{Failure, Flags, Job, Outputs, View};
+use dml_job::{Attempt, Flags, Job, Outputs, View};
 
 /// The block's source length is the most bytes that the caller wants done this way.
 #[inline(always)]
-pub(crate) fn run_direct(state: &State, views: [Value; 3]) -> Result<(), Box<Failure>> {
+pub(crate) fn run_direct(state: &State, views: [Value; 3]) -> Attempt<()> {
     // Each arm is compiled for its own operation, which leaves little of the validation.
     let answer = match Opcode::from_number(state.block.get(words::OPERATION)) {
         Some(Opcode::MemMove) => attempt(state, Opcode::MemMove, views),

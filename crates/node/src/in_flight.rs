@@ -1,8 +1,9 @@
 //! One thread's unfinished jobs, and the holds on their buffers.
 
 use crate::hold::Holds;
+use crate::platform::Backend;
 use dml_descriptor::Opcode;
-use dml_job::{Job, Platform, Route, Run};
+use dml_job::{Job, Run};
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -22,7 +23,8 @@ pub(crate) struct Summary {
 pub(crate) struct Pending {
     pub(crate) run: Arc<Run>,
     pub(crate) summary: Summary,
-    pub(crate) platform: Option<Arc<Platform>>,
+    /// Whose devices have it, if any do.
+    pub(crate) backend: Option<Arc<Backend>>,
     /// Whether a waiting caller may do the work, or must leave it to the pool that was asked for.
     pub(crate) caller_helps: bool,
     pub(crate) holds: Holds,
@@ -67,11 +69,11 @@ impl InFlight {
         self.lingering.retain(|(run, _)| !run.is_quiet());
     }
 
-    /// What a drain on this route waits for: every job but those on another platform's devices.
-    pub(crate) fn before_drain(&self, route: Option<&Route>) -> Vec<Arc<Run>> {
-        let is_ours = |platform| route.is_some_and(|route| Arc::ptr_eq(&route.platform, platform));
+    /// What a drain on this platform waits for: every job but those on another's devices.
+    pub(crate) fn before_drain(&self, backend: Option<&Arc<Backend>>) -> Vec<Arc<Run>> {
+        let is_ours = |other| backend.is_some_and(|backend| Arc::ptr_eq(backend, other));
         let earlier =
-            self.pending.values().filter(|pending| pending.platform.as_ref().is_none_or(is_ours));
+            self.pending.values().filter(|pending| pending.backend.as_ref().is_none_or(is_ours));
         earlier.map(|pending| Arc::clone(&pending.run)).collect()
     }
 }

@@ -8,6 +8,7 @@
     reason = "what is public here is for napi-rs; `src-lowlevel/addon.ts` types it"
 )]
 
+mod anchor;
 mod batch;
 pub mod blueprint;
 mod calls;
@@ -16,6 +17,7 @@ mod handles;
 mod hold;
 mod in_flight;
 pub mod inspect;
+mod launch;
 mod mailbox;
 pub mod memory;
 pub mod platform;

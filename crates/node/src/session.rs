@@ -39,7 +39,8 @@ impl Session {
         // SAFETY: shared memory cannot be detached or shrunk, and `block_owner` keeps it alive.
         let words =
             block.shared_bytes().and_then(|region| unsafe { CallBlock::all_in(region) }.next());
-        let state = Rc::new(State {
+        let state = State {
+            env: env.raw(),
             direct_len: cpu.tuning.direct_len(),
             cpu,
             holder: Holder::detect(is_node),
@@ -51,10 +52,8 @@ impl Session {
             handles: Default::default(),
             in_flight: Default::default(),
             message: Default::default(),
-        });
-        // The hook's count keeps the state for as long as JavaScript can call the bare functions.
-        env.add_env_cleanup_hook(Rc::clone(&state), |state| state.shut_down())?;
-        Ok(Self(state))
+        };
+        Ok(Self(state.attach()))
     }
 
     /// The bare functions that run jobs.
@@ -127,8 +126,8 @@ impl Session {
     }
 
     #[napi(catch_unwind)]
-    pub fn keep_alive(&self, env: Env, keep: bool) {
-        self.0.mailbox.keep_alive(env.raw(), keep);
+    pub fn keep_alive(&self, keep: bool) {
+        self.0.mailbox.keep_alive(self.0.env, keep);
     }
 
     #[napi(catch_unwind)]

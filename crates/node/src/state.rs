@@ -8,9 +8,10 @@ use crate::mailbox::Mailbox;
 use crate::platform::Backend;
 use crate::words::{self, CallBlock, Slot};
 use dml_descriptor::Opcode;
-use dml_job::{Cpu, Failure, Job, Outputs, Pool, Report, Status};
+use dml_job::{Attempt, Cpu, Failure, Job, Outputs, Path, Pool, Report, Status, fail};
+use napi::sys;
 use std::cell::{Cell, RefCell};
-use std::sync::Arc;
+use std::{ffi::c_void, ptr, rc::Rc, sync::Arc};
 
 /// What a handle stands for.
 pub(crate) enum Resource {
@@ -21,6 +22,7 @@ pub(crate) enum Resource {
 
 /// No cell here stays borrowed while JavaScript can run.
 pub(crate) struct State {
+    pub(crate) env: sys::napi_env,
     pub(crate) cpu: Cpu,
     /// The CPU's [`dml_job::Tuning::direct_len`], worked out once.
     pub(crate) direct_len: usize,
@@ -36,6 +38,45 @@ pub(crate) struct State {
 }
 
 impl State {
+    /// Gives the environment a share of the state, which keeps it for as long as JavaScript can call
+    /// the bare functions.
+    pub(crate) fn attach(self) -> Rc<Self> {
+        let state = Rc::new(self);
+        let share = Rc::into_raw(Rc::clone(&state)).cast_mut().cast();
+        // SAFETY: the environment is that of the call in progress, and the hook gets its own count.
+        unsafe { sys::napi_add_env_cleanup_hook(state.env, Some(shut_down), share) };
+        state
+    }
+
+    /// An ending environment runs its newest cleanup hook first, and another addon's external buffer
+    /// has a hook that frees it whoever holds it. So ours must be newer than any buffer in flight.
+    pub(crate) fn be_first_to_clean_up(&self) {
+        let share = ptr::from_ref(self).cast_mut().cast();
+        // SAFETY: this moves the hook that `attach` added, with the count that it was given.
+        unsafe {
+            sys::napi_remove_env_cleanup_hook(self.env, Some(shut_down), share);
+            sys::napi_add_env_cleanup_hook(self.env, Some(shut_down), share);
+        }
+    }
+
+    /// Calls `with` on the call block's path and platform, unless that is the software path.
+    #[inline(always)]
+    pub(crate) fn with_backend<T>(
+        &self,
+        with: impl FnOnce(Path, &Arc<Backend>) -> T,
+    ) -> Attempt<Option<T>> {
+        let number = self.block.get(words::PATH);
+        let path = match Path::from_number(number) {
+            Some(Path::Software) => return Ok(None),
+            Some(path) => path,
+            None => fail!(PathError, "there is no path {number}; use a member of Path"),
+        };
+        match self.handles.borrow().get(self.block.get(words::PLATFORM)) {
+            Some(Resource::Platform(backend)) => Ok(Some(with(path, backend))),
+            _ => fail!(JobCorrupted, "the job's platform is unknown; make a new job"),
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn reply(&self, job: &Job, opcode: Opcode, outputs: &Outputs) {
         self.block.reply(opcode, outputs);
@@ -60,9 +101,9 @@ impl State {
         report: Report,
         slots: impl Iterator<Item = Slot>,
     ) {
-        let Report { outputs, tasks, trace } = report;
+        let Report { outputs, begun, tasks, trace } = report;
         let abandoned = Outputs::bare(Status::BatchError);
-        if outputs.is_ok() || !tasks.is_empty() {
+        if outputs.is_ok() || begun {
             for (index, slot) in slots.take(summary.task_count).enumerate() {
                 slot.set_outputs(tasks.get(index).unwrap_or(&abandoned));
             }
@@ -73,18 +114,28 @@ impl State {
                 self.message.set(dml_job::explain_batch(&tasks, summary.task_count));
             }
             Ok(outputs) => self.reply(&summary.job, summary.opcode, &outputs),
+            Err(failure) if begun => {
+                self.block.reply(
+                    Opcode::Nop,
+                    &Outputs { completed: tasks.len(), ..Outputs::bare(failure.status) },
+                );
+                self.message.set(failure.message);
+            }
             Err(failure) => self.refuse(*failure),
         }
         if let Some(trace) = trace {
             self.block.add_trace(&trace);
         }
     }
+}
 
-    /// Stops all work and lets go of everything that belongs to the environment, which is ending.
-    pub(crate) fn shut_down(&self) {
-        self.mailbox.close();
-        self.in_flight.take();
-        self.handles.take();
-        self.block_owner.take();
-    }
+/// Stops all work and lets go of everything that belongs to the environment, which is ending.
+unsafe extern "C" fn shut_down(share: *mut c_void) {
+    // SAFETY: this is the count that `attach` gave to the hook, which runs once.
+    let state = unsafe { Rc::from_raw(share.cast::<State>()) };
+    state.mailbox.close();
+    // This thread's own emulators resume as they are dropped, so that their jobs can end.
+    state.handles.take();
+    state.in_flight.take();
+    state.block_owner.take();
 }

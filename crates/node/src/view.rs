@@ -20,6 +20,9 @@ pub(crate) struct Value {
     raw: sys::napi_value,
 }
 
+/// A job's four views, or a batch's words, views and owner.
+pub(crate) type Arguments = [Value; 4];
+
 impl From<Unknown<'_>> for Value {
     fn from(value: Unknown) -> Self {
         Self { env: value.value().env, raw: value.raw() }

@@ -1,9 +1,9 @@
 //! Batches on devices: as batch descriptors where a queue takes them, and otherwise singly.
 
 use super::select::blocks_on_fault;
-use super::{Answer, Attempt, Offload, Plan, probe};
-use crate::{Outputs, Status};
-use dml_descriptor::{Command, Flags, Op, Opcode, Progress};
+use super::{Answer, Offload, Plan, probe};
+use crate::{Attempt, Outputs, Status};
+use dml_descriptor::{Code, Command, Flags, Op, Opcode, Progress};
 use dml_device::OpenQueue;
 
 /// The most single descriptors that are offered to a queue at once.
@@ -16,19 +16,22 @@ impl Offload<'_> {
         tasks: &[Command],
         ran: &mut Vec<Outputs>,
     ) -> Attempt<()> {
-        let mut failed = false;
+        let (mut failed, mut stuck) = (false, false);
         while let rest @ [first, ..] = &tasks[ran.len()..]
             && !first.is_barred(failed)
         {
             let before = ran.len();
             // After a failure, the next fence must not reach a device that knows nothing of it.
-            match self.send(first, |queue| plan(queue, rest, !failed)).await? {
+            let offered = if stuck { &rest[..1] } else { rest };
+            match self.send(first, |queue| plan(queue, offered, !failed)).await? {
                 Some(answer) => self.absorb_group(answer, rest, ran).await,
                 None => {
                     ran.push(self.run_alone(first).await?);
                     self.context.take_turns().await;
                 }
             }
+            // A fault on a batch's list can leave all of it undone. One task alone needs no list.
+            stuck = ran.len() == before;
             failed |= ran[before..].iter().any(|outputs| outputs.status != Status::Ok);
         }
         Ok(())
@@ -45,11 +48,13 @@ impl Offload<'_> {
         let Answer { queue, plan, flight } = answer;
         self.note(queue, &flight);
         let records: Vec<_> = flight.records().collect();
-        drop(flight);
-        if records.is_empty() {
+        if records.is_empty()
+            && flight.first_exchange().1.outcome(Opcode::Batch).code != Code::BatchListFault
+        {
             // The device turned down the batch itself.
             queue.stop_batching();
         }
+        drop(flight);
         for ((task, sent), record) in tasks.iter().zip(&plan.commands).zip(&records) {
             let mut progress = Progress::new(task.op);
             self.absorb(queue, &mut progress, &sent.op, record).await;

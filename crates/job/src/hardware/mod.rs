@@ -5,14 +5,12 @@ mod probe;
 mod select;
 
 use crate::run::Context;
-use crate::{Failure, Outputs, Report, Route, Run, Status, Trace, Work, fail, software};
+use crate::{Attempt, Outputs, Report, Route, Run, Status, Trace, Work, fail, software};
 use dml_descriptor::{Code, Command, Op, Opcode, Outcome, Progress, Record};
 use dml_device::{Flight, OpenQueue, Refusal};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
-
-type Attempt<T> = Result<T, Box<Failure>>;
 
 /// Commands fitted to one queue.
 struct Plan {
@@ -74,7 +72,7 @@ pub(crate) async unsafe fn run(
             offload.run_batch(all, &mut tasks).await.map(|()| Outputs::of_batch(&tasks, all.len()))
         }
     };
-    Report { outputs, tasks, trace: offload.trace }
+    Report { outputs, begun: offload.begun, tasks, trace: offload.trace }
 }
 
 impl<'a> Offload<'a> {
@@ -119,12 +117,12 @@ impl<'a> Offload<'a> {
                 self.note(queue, &flight);
                 drop(flight);
                 self.absorb(queue, &mut progress, &part, &record).await;
-            } else if !probe::judge(queue, &record) {
+            } else if let Err(code) = probe::judge(queue, &record) {
                 probes += 1;
                 if probes == probe::ATTEMPTS && self.route.automatic {
                     return Ok(self.fall_back(progress).await);
                 } else if probes == probe::ATTEMPTS {
-                    progress.merge(&progress.next_part(1), &Outcome::stopped(Code::PageFault, 0));
+                    progress.merge(&progress.next_part(1), &Outcome::stopped(code, 0));
                 }
             }
         }
@@ -207,12 +205,19 @@ impl<'a> Offload<'a> {
                     };
                     return Ok(Some(Answer { queue, plan, flight }));
                 }
-                Err(failure)
-                    if failure.status == Status::WorkQueueOverflowError
-                        && self.begun
-                        && full_since.get_or_insert_with(Instant::now).elapsed() < timeout =>
-                {
-                    self.context.stall().await;
+                Err(failure) if failure.status == Status::WorkQueueOverflowError && self.begun => {
+                    if full_since.get_or_insert_with(Instant::now).elapsed() < timeout {
+                        self.context.stall().await;
+                    } else if self.route.automatic {
+                        return Ok(None);
+                    } else {
+                        let time = timeout.as_millis();
+                        fail!(
+                            IntlHardwareTimeout,
+                            "no queue had room within {time} ms, and the job is partly done; check the device with \
+                             `dml selftest`, or raise the platform's timeoutMs"
+                        );
+                    }
                 }
                 Err(_) if self.route.automatic => return Ok(None),
                 other => return other,

@@ -8,7 +8,7 @@ use dml_device::OpenQueue;
 use std::ptr;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
 
-/// How many page faults a job puts up with on the probe before it reports one.
+/// How often a job lets the probe fail, as by a page fault, before it takes the failure as its own.
 pub(super) const ATTEMPTS: usize = 16;
 
 const LEN: usize = 9;
@@ -59,12 +59,12 @@ pub(super) fn is_probe(op: &Op) -> bool {
     matches!(*op, Op::Crc { src, .. } if src == address())
 }
 
-/// Records the verdict on the queue's device. False if a page fault left the question open.
-pub(super) fn judge(queue: &OpenQueue, record: &Record) -> bool {
+/// Records the verdict on the queue's device, or gives the status that left the question open.
+pub(super) fn judge(queue: &OpenQueue, record: &Record) -> Result<(), Code> {
     let outcome = record.outcome(Opcode::Crc);
-    let answered = outcome.code != Code::PageFault;
-    if answered {
-        queue.crc_verdict.get_or_init(|| outcome.code == Code::Success && outcome.crc == CRC);
+    if outcome.code != Code::Success {
+        return Err(outcome.code);
     }
-    answered
+    queue.crc_verdict.get_or_init(|| outcome.crc == CRC);
+    Ok(())
 }

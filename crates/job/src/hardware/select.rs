@@ -1,7 +1,7 @@
 //! Which queues may take a command, and what to say when none may.
 
-use super::{Attempt, Offload};
-use crate::{Route, Work, fail};
+use super::Offload;
+use crate::{Attempt, Route, Work, fail};
 use dml_descriptor::{Command, Flags, OpcodeSet};
 use dml_device::{OpenQueue, Place};
 

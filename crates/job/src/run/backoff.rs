@@ -1,9 +1,12 @@
-//! Passing time when nothing can be done: first spinning, then yielding, then sleeping.
+//! Passing time when nothing can be done: first spinning, then sleeping.
+//!
+//! It never yields. On a busy machine a yield gives away a whole time slice, where a thread that
+//! wakes from a nap runs at once.
 
 use std::time::{Duration, Instant};
 
-const SPIN_FOR: Duration = Duration::from_micros(10);
-const YIELD_FOR: Duration = Duration::from_micros(200);
+/// About what a device takes for the largest descriptor of a default queue.
+const SPIN_FOR: Duration = Duration::from_micros(100);
 const LONGEST_NAP: Duration = Duration::from_millis(10);
 
 #[derive(Default)]
@@ -20,13 +23,7 @@ impl Backoff {
     /// the wait so far, which bounds both the lateness and the CPU time.
     pub(super) fn pause(&mut self) -> Option<Duration> {
         let waited = self.stalled_since.get_or_insert_with(Instant::now).elapsed();
-        if waited < SPIN_FOR {
-            std::hint::spin_loop();
-        } else if waited < YIELD_FOR {
-            std::thread::yield_now();
-        } else {
-            return Some((waited / 8).min(LONGEST_NAP));
-        }
-        None
+        std::hint::spin_loop();
+        (waited >= SPIN_FOR).then(|| (waited / 8).min(LONGEST_NAP))
     }
 }

@@ -22,7 +22,8 @@ pub(crate) async unsafe fn run(context: &Context, work: &Work) -> Report {
         Work::Batch { tasks, .. } => {
             // SAFETY: the module's contract.
             let ran = unsafe { run_batch(context, tasks).await };
-            Report { outputs: Ok(Outputs::of_batch(&ran, tasks.len())), tasks: ran, trace: None }
+            let outputs = Ok(Outputs::of_batch(&ran, tasks.len()));
+            Report { tasks: ran, ..Report::from(outputs) }
         }
     }
 }

@@ -1,0 +1,146 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import test from 'ava';
+import {
+  ExecutionInterface,
+  Handler,
+  Platform,
+  Sequence,
+  ThreadPool,
+  alloc,
+  batch,
+  crc,
+  fill,
+  hardware,
+  memMove,
+  software,
+  submit,
+} from 'dml-node';
+import pLimit from 'p-limit';
+import { KiB, MiB, PATTERN, noise, slowCrc } from './support/data.js';
+
+const data = noise(5 * MiB);
+const summed = { status: 'ok', crcValue: slowCrc(data) };
+const using = (executor, allocator) => new ExecutionInterface({ executor, allocator });
+
+test('a handler gives its result as often as asked, in either way', async (t) => {
+  const handler = submit(software, crc, data);
+  t.deepEqual(
+    [await handler, handler.get(), await handler, handler.isFinished(), handler.valid()],
+    [summed, summed, summed, true, true],
+  );
+});
+
+test('a refused call and an empty handler are invalid and already finished', async (t) => {
+  const refused = [
+    submit(software, memMove, data, alloc(1)),
+    submit(software, crc, null),
+    submit(software, crc, null, using(t.fail)),
+    new Handler(),
+  ];
+  t.deepEqual(
+    refused.map((handler) => [handler.valid(), handler.isFinished()]),
+    refused.map(() => [false, true]),
+  );
+  t.deepEqual(
+    (await Promise.all(refused)).map((result) => result.status),
+    ['inconsistent_size', 'nullptr_error', 'nullptr_error', 'error'],
+  );
+  t.throws(() => submit(software, memMove, data, data, {}), {
+    instanceOf: TypeError,
+    message: /ExecutionInterface/,
+  });
+});
+
+test('work of up to 64 KiB is done before submit returns', (t) => {
+  t.true(submit(software, crc, data.subarray(0, 64 * KiB)).isFinished());
+  t.true(submit(software, crc, new Uint32Array(16 * KiB)).isFinished());
+});
+
+test('p-limit is an executor, and bounds the jobs in flight', async (t) => {
+  const platform = Platform.emulate({ queueSize: 2 });
+  const limited = using(pLimit(2));
+  platform.pause();
+  const handlers = Array.from({ length: 10 }, () =>
+    submit(hardware.on(platform), crc, data, limited),
+  );
+  await nextTurn();
+  t.deepEqual([limited.executor.activeCount, limited.executor.pendingCount], [2, 8]);
+  t.false(handlers.some((handler) => handler.isFinished()));
+  platform.resume();
+  t.deepEqual(await Promise.all(handlers), Array(10).fill(summed));
+  t.is(platform.stats().queues[0].refusals, 0);
+});
+
+test('get() starts a task that its executor has not, and the work runs once', async (t) => {
+  const [tasks, dst] = [[], alloc(MiB)];
+  const handler = submit(
+    software,
+    fill,
+    PATTERN,
+    dst,
+    using((task) => tasks.push(task)),
+  );
+  const awaited = Promise.resolve(handler);
+  await nextTurn();
+  t.deepEqual([handler.valid(), handler.isFinished(), dst[0]], [true, false, 0]);
+  t.deepEqual([handler.get(), await awaited, dst[0]], [{ status: 'ok' }, { status: 'ok' }, 1]);
+  dst.fill(0);
+  await tasks[0]();
+  t.is(dst[0], 0);
+});
+
+test('an executor that fails leaves nobody waiting', async (t) => {
+  const error = new TypeError('no room');
+  const failing = () => {
+    throw error;
+  };
+  t.throws(() => submit(software, crc, data, using(failing)), { is: error });
+  const handler = submit(
+    software,
+    crc,
+    data,
+    using(async () => failing()),
+  );
+  t.like(await handler, { status: 'execution_failed', crcValue: 0 });
+  t.regex(handler.get().message, /no room/);
+  t.false(handler.valid());
+  t.deepEqual(
+    await submit(
+      software,
+      crc,
+      data,
+      0,
+      using((task) => task().then(failing)),
+    ),
+    summed,
+  );
+});
+
+test('an allocator supplies the memory for jobs and sequences', async (t) => {
+  const given = [];
+  const allocator = (size) => given[given.push(Buffer.alloc(size)) - 1];
+  const sequence = new Sequence(1, allocator);
+  sequence.add(fill, PATTERN, alloc(MiB));
+  t.is((await submit(software, batch, sequence, using(undefined, allocator))).status, 'ok');
+  await submit(software, fill, PATTERN, alloc(8), using(undefined, allocator));
+  t.deepEqual(
+    given.map((memory) => memory.includes('0102030405060708', 'hex')),
+    [true, false, true],
+  );
+  for (const options of [{ executor: 1 }, { allocator: 1 }, { pool: 1 }])
+    t.throws(() => new ExecutionInterface(options), { instanceOf: TypeError });
+});
+
+test('a thread pool runs sequences and single calls', async (t) => {
+  const pooled = using(new ThreadPool({ threads: 3, numaId: 0 }));
+  const sequence = new Sequence(2);
+  sequence.add(crc, data);
+  t.deepEqual(
+    [submit(software, crc, data, pooled).get(), await submit(software, crc, data, pooled)],
+    [summed, summed],
+  );
+  t.deepEqual(
+    [await submit(software, batch, sequence, pooled), sequence.result(0)],
+    [{ status: 'ok', operationsCompleted: 1 }, summed],
+  );
+});
