@@ -14,8 +14,8 @@ pub use checks::admit;
 pub use tree::Tree;
 
 use dml_cpu::Kernels;
-use dml_descriptor::Region;
-use dml_device::{Inventory, Machine, Port, Portal};
+use dml_descriptor::{Opcode, Region};
+use dml_device::{Capabilities, Device, Inventory, Machine, Mode, Port, Portal, QueueConfig};
 use pages::Pages;
 use scheduler::Scheduler;
 use std::collections::BTreeMap;
@@ -101,4 +101,36 @@ impl Drop for Emulator {
     fn drop(&mut self) {
         self.resume();
     }
+}
+
+/// A machine of one node with one device, `dsa0`, that has one queue, `wq0.0`, and offers
+/// everything. Tests change it to suit them.
+pub fn plain_machine() -> Inventory {
+    let operations = Opcode::ALL.iter().copied().collect();
+    let queue = QueueConfig {
+        name: "wq0.0".into(),
+        enabled: true,
+        owner: "user".into(),
+        mode: Mode::Shared,
+        size: 128,
+        threshold: 128,
+        block_on_fault: true,
+        max_transfer: 2 << 20,
+        max_batch: 32,
+        operations,
+        ats_disabled: false,
+        traffic_class_b: true,
+    };
+    let device = Device {
+        name: "dsa0".into(),
+        state: "enabled".into(),
+        version: 0x100,
+        node: Some(0),
+        pasid: true,
+        capabilities: Capabilities::all(),
+        operations,
+        engines: 1,
+        queues: vec![queue],
+    };
+    Inventory { driver: true, devices: vec![device], ..Inventory::default() }
 }
