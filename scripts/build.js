@@ -26,7 +26,7 @@ function runTool(packageName, tool, args) {
 
 if (spawnSync('cargo', ['--version']).error) {
   console.error(
-    'Building dml-node needs Rust 1.89 or later. Install it with rustup and try again.',
+    'Building dml-node needs Rust 1.95 or later. Install it with rustup and try again.',
   );
   process.exit(1);
 }

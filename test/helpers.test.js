@@ -13,7 +13,7 @@ import {
   software,
   submit,
 } from 'dml-node';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { MiB, noise, slowCrc } from './support/data.js';
 
 test('the helpers take strings as UTF-8, any view, and nothing at all', async (t) => {

@@ -2,7 +2,7 @@
 
 import test from 'ava';
 import { DifFlag, Flag, Operation, Path, Platform, Status, alloc } from 'dml-node/lowlevel';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { KiB, VIEW_NAMES, noise } from './support/data.js';
 import { run } from './support/jobs.js';
 

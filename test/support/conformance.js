@@ -65,7 +65,7 @@ async function runJob(
   assert.equal(statusName(await MODES[setting.mode].job(job)), status, job.message || undefined);
   assert.equal(job.message === '', status === 'Ok');
   assertHas(job, outputs);
-  expectedTasks.forEach(({ set: _, ...expected }, position) => {
+  expectedTasks.forEach(({ set: _set, ...expected }, position) => {
     const outcome = job.batch.outcome(slots[position]);
     assertHas({ ...outcome, status: statusName(outcome.status) }, expected);
   });

@@ -84,7 +84,8 @@ impl Tree {
                 ("numa_node", &device.node.map_or(-1, i64::from)),
                 ("pasid_enabled", &u8::from(device.pasid)),
                 ("gen_cap", &format!("{:#x}", device.capabilities.bits())),
-                ("op_cap", &capability_words(device.operations)),
+                // The older format, which every release of accel-config reads.
+                ("op_cap", &format!("{:#x} 0x0 0x0 0x0", device.operations.0)),
                 (
                     "max_transfer_size",
                     &queues().map(|queue| queue.max_transfer).fold(1 << 31, usize::max),
@@ -102,6 +103,8 @@ impl Tree {
                 ("configurable", &1),
                 ("clients", &0),
                 ("cdev_major", &235),
+                ("cmd_status", &"0x0"),
+                ("errors", &"0x0 0x0 0x0 0x0"),
             ],
         );
         self.add_entry(

@@ -1,9 +1,10 @@
 //! Submitting by instruction, to a queue's page mapped into this process.
 
+use super::cpuid::Feature;
 use crate::{Mode, Portal};
 use dml_descriptor::Descriptor;
 use std::arch::asm;
-use std::arch::x86_64::{__cpuid_count, __get_cpuid_max, _mm_sfence};
+use std::arch::x86_64::_mm_sfence;
 use std::os::{fd::AsRawFd, unix::fs::MetadataExt};
 use std::{fs, io, ptr};
 
@@ -18,10 +19,9 @@ pub struct MappedPortal {
 impl MappedPortal {
     /// Maps a queue's page, if the kernel allows it and the instruction is sure to work.
     pub(super) fn map(file: &fs::File, mode: Mode) -> Option<Self> {
-        let feature = if mode == Mode::Shared { 1 << 29 } else { 1 << 28 };
-        let has_instruction = __get_cpuid_max(0).0 >= 7 && __cpuid_count(7, 0).ecx & feature != 0;
+        let feature = if mode == Mode::Shared { Feature::EnqCmd } else { Feature::MovDir64B };
         // Other files can be mapped too, but ENQCMD is fatal unless a real queue has given us a PASID.
-        if !has_instruction || !belongs_to_driver(file) {
+        if !feature.is_present() || !belongs_to_driver(file) {
             return None;
         }
         let flags = libc::MAP_SHARED | libc::MAP_POPULATE;

@@ -1,5 +1,7 @@
 //! All that depends on the operating system or the CPU, each part with a portable twin.
 
+#[cfg(target_arch = "x86_64")]
+mod cpuid;
 #[cfg(target_os = "linux")]
 mod device_node;
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]

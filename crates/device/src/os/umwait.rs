@@ -6,15 +6,9 @@ use crate::RecordSlot;
 /// otherwise not at all.
 pub fn doze(slot: &RecordSlot) {
     #[cfg(target_arch = "x86_64")]
-    {
-        use std::arch::x86_64::{__cpuid_count, __get_cpuid_max};
-        use std::sync::LazyLock;
-        static WAITPKG: LazyLock<bool> =
-            LazyLock::new(|| __get_cpuid_max(0).0 >= 7 && __cpuid_count(7, 0).ecx & 1 << 5 != 0);
-        if *WAITPKG {
-            // SAFETY: CPUID has just offered the instructions.
-            return unsafe { umwait(slot) };
-        }
+    if super::cpuid::Feature::WaitPkg.is_present() {
+        // SAFETY: CPUID has just offered the instructions.
+        return unsafe { umwait(slot) };
     }
     if !slot.is_answered() {
         std::hint::spin_loop();

@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# Runs the Rust tests under AddressSanitizer, and the hand-over between threads under
+# ThreadSanitizer. It needs a nightly toolchain on Linux x86-64.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+sanitized() {
+  local sanitizer=$1
+  shift
+  # The standard library is used as it ships, so its own accesses are not checked.
+  RUSTFLAGS="-Zsanitizer=$sanitizer -Cunsafe-allow-abi-mismatch=sanitizer --cfg sanitized" \
+    cargo +nightly test --quiet --target x86_64-unknown-linux-gnu --target-dir "target/$sanitizer" "$@"
+}
+
+sanitized address --workspace --exclude dml-node --lib --tests
+TSAN_OPTIONS="suppressions=$PWD/scripts/thread-sanitizer.supp" sanitized thread --package dml-job --test devices threads::

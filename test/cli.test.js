@@ -1,0 +1,181 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync, truncateSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { ROOT, node } from './support/child.js';
+import { MiB, noise, slowCrc } from './support/data.js';
+import { scratchFile, scratchFolder } from './support/files.js';
+
+const CLI = join(ROOT, 'dist/cli.js');
+const SMALL_QUEUES = readFileSync(join(ROOT, 'test/fixtures/small-queues.conf'), 'utf8');
+const dml = (args, DML_EMULATOR = '', input = '') =>
+  node([CLI, ...args], { env: { DML_EMULATOR }, input });
+const json = async (args, emulator) =>
+  JSON.parse((await dml([...args, '--json'], emulator)).stdout);
+
+/** A machine whose second socket has two disabled queues, and whose first lacks some operations. */
+function mixedMachine(t) {
+  const [first] = JSON.parse(SMALL_QUEUES);
+  const idle = [0, 1].map((queue) => ({ dev: `wq8.${queue}`, state: 'disabled', size: 0 }));
+  return scratchFile(
+    t,
+    'mixed.conf',
+    JSON.stringify([
+      { ...first, op_cap: '0x1003f027d' },
+      { dev: 'dsa8', 'ungrouped workqueues': idle },
+    ]),
+  );
+}
+
+test('help and version succeed, and a mistake gets exit status 2 and no stack trace', async (t) => {
+  t.regex((await dml(['--help'])).stdout, /^Usage: dml[^]*devices[^]*selftest[^]*crc[^]*bench/);
+  t.like(await dml(['--version']), {
+    code: 0,
+    stdout: `${JSON.parse(readFileSync(join(ROOT, 'package.json'))).version}\n`,
+  });
+  for (const args of [
+    [],
+    ['constructor'],
+    ['--nope'],
+    ['devices', 'extra'],
+    ['bench', '--base64'],
+  ]) {
+    const { code, stdout, stderr } = await dml(args);
+    t.deepEqual([code, stdout], [2, '']);
+    t.regex(stderr, /^dml: .*\nRun `dml --help` for usage.\n$/);
+  }
+  t.like(await dml(['devices'], 'missing.conf'), { code: 1, stdout: '' });
+});
+
+test('devices draws the tree, with reasons and remedies', async (t) => {
+  const machine = mixedMachine(t);
+  const { stdout } = await dml(['devices'], machine);
+  t.regex(
+    stdout,
+    /emulated[^]*socket 0\n└─ node 0\n {3}└─ dsa0\n {6}├─ wq0.0 {2}dedicated, 4 entries.*no Batch, DeltaCreate, DeltaApply\n/,
+  );
+  t.regex(
+    stdout,
+    /socket 1[^]*└─ wq8.0, wq8.1 {2}unusable: .*accel-config config-wq[^]*Usable queues: 2 of 4/,
+  );
+  t.like((await json(['devices'], machine)).queues[0], {
+    name: 'wq0.0',
+    usable: true,
+    operations: ['Nop', 'Drain'],
+  });
+  t.regex(
+    (await dml(['devices'], scratchFile(t, 'none.conf', '[]'))).stdout,
+    /No DSA device was found[^]*run on the CPU \(.* kernels/,
+  );
+});
+
+test('selftest checks each usable queue, and fails when there is none', async (t) => {
+  const { queues, passed } = await json(['selftest'], mixedMachine(t));
+  t.true(passed);
+  t.deepEqual(
+    queues.map((report) => [report.queue, report.passed, report.skipped.length]),
+    [
+      ['wq0.0', 40, 3],
+      ['wq0.1', 40, 3],
+    ],
+  );
+  t.regex(
+    (await dml(['selftest'], '1')).stdout,
+    /EMULATED[^]*43 passed, 0 failed[^]*padded to four bytes\?\n +no;[^]*Passed.\n$/,
+  );
+  t.like(await dml(['selftest'], scratchFile(t, 'none.conf', '[]')), { code: 1 });
+});
+
+test('selftest reports a device that is wrong, or silent', async (t) => {
+  const selftestAfter = (setUp) => {
+    const preload = scratchFile(
+      t,
+      'preload.mjs',
+      `import { Platform, Job } from ${JSON.stringify(new URL('../dist/lowlevel.js', import.meta.url))}; ${setUp}`,
+    );
+    return node(['--import', preload, CLI, 'selftest'], { env: { DML_EMULATOR: '1' } });
+  };
+  const silent = await selftestAfter('Platform.host().pause();');
+  t.is(silent.code, 1);
+  t.regex(silent.stdout, /FAILED Nop: no answer within 2000 ms/);
+  const wrong = await selftestAfter(
+    'const { submit } = Job.prototype; Job.prototype.submit = function () { this.pattern = 0n; return submit.call(this); };',
+  );
+  t.regex(
+    wrong.stdout,
+    /FAILED Fill: memory differs from byte \d+\n +descriptor [\da-f]{128}\n[^]*FAILED ComparePattern, equal: expected Ok[^]*FAILED.\n$/,
+  );
+});
+
+test('crc sums files and standard input, and goes on past one that it cannot read', async (t) => {
+  const data = noise(3 * MiB + 1);
+  const [large, empty] = [scratchFile(t, 'large', data), scratchFile(t, 'empty', '')];
+  const { code, stdout, stderr } = await dml(
+    ['crc', large, 'missing', scratchFolder(t), '-', empty, '-'],
+    '',
+    '123456789',
+  );
+  t.is(
+    stdout,
+    `${slowCrc(data).toString(16).padStart(8, '0')}  ${large}\ne3069283  -\n00000000  ${empty}\n00000000  -\n`,
+  );
+  t.regex(stderr, /^dml: missing: no such file.*\ndml: .*: it is a directory.*\n$/);
+  t.is(code, 1);
+  t.like(await dml(['crc', '--base64'], '', '123456789'), { code: 0, stdout: '4waSgw==  -\n' });
+  t.like(await json(['crc', large, 'missing']), [
+    { bytes: data.length, crc: slowCrc(data) },
+    { file: 'missing' },
+  ]);
+});
+
+(process.platform === 'win32' ? test.skip : test)(
+  'crc escapes control characters in names',
+  async (t) => {
+    const path = scratchFile(t, 'a\n\u001b[2J\u009b', '');
+    const { stdout, stderr } = await dml(['crc', path, `${path}!`]);
+    for (const text of [stdout, stderr]) t.true(text.includes(String.raw`a\u000a\u001b[2J\u009b`));
+    t.is((await json(['crc', path]))[0].file, path);
+  },
+);
+
+test('a closed pipe ends crc quietly', async (t) => {
+  const child = spawn(process.execPath, [CLI, 'crc', ...Array(50).fill(CLI)]);
+  child.stdout.destroy();
+  const stderr = child.stderr.toArray();
+  t.deepEqual([await once(child, 'exit'), await stderr], [[0, null], []]);
+});
+
+const hasScript = process.platform === 'linux' && !spawnSync('script', ['-V']).error;
+
+(hasScript ? test : test.skip)(
+  'crc shows progress on a terminal for long work, and clears it',
+  async (t) => {
+    const path = scratchFile(t, 'sparse', '');
+    truncateSync(path, 2 * MiB);
+    const command = `(echo 1; sleep 2; echo 2) | "${process.execPath}" "${CLI}" crc "${path}" -`;
+    const output = String(
+      Buffer.concat(await spawn('script', ['-qec', command, '/dev/null']).stdout.toArray()),
+    );
+    t.regex(
+      output.replaceAll('\r\u001b[K', '<clear>'),
+      /sparse\r\n(<clear>\d B {2}.*\/s)+<clear>[\da-f]{8} {2}-/,
+    );
+  },
+);
+
+test.serial('bench measures each path, and never passes an emulator off as a device', async (t) => {
+  const { stdout } = await dml(['bench'], '1');
+  t.regex(
+    stdout,
+    /emulated on this CPU[^]*memMove +software +hardware +automatic\n +256 B( +\d+\.\d\d){3}\n[^]*Offloading/,
+  );
+  const { operations } = await json(['bench'], scratchFile(t, 'none.conf', '[]'));
+  t.deepEqual(
+    operations.map(({ offloadPaysFrom, rows }) => [
+      offloadPaysFrom,
+      Object.keys(rows[0].gigabytesPerSecond),
+    ]),
+    Array(4).fill([null, ['software', 'automatic']]),
+  );
+});

@@ -1,0 +1,121 @@
+// The public surface, the layers, and the numbers that two languages share.
+
+import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import test from 'ava';
+import * as highLevel from 'dml-node';
+import * as lowLevel from 'dml-node/lowlevel';
+import { ROOT, node } from './support/child.js';
+
+const read = (...path) => readFileSync(join(ROOT, ...path), 'utf8');
+const filesIn = (folder) =>
+  readdirSync(join(ROOT, folder), { recursive: true })
+    .filter((name) => name.endsWith('.ts'))
+    .toSorted();
+
+const LAYERS = { 'src-highlevel': highLevel, 'src-lowlevel': lowLevel };
+const withoutComments = (text) => text.replace(/^\s*\/\*\*[^]*?\*\/\n/gm, '');
+const exportedFrom = (layer) =>
+  [...read('dist/types', layer, 'index.d.ts').matchAll(/\{([^}]*)\}/g)].flatMap(([, list]) =>
+    list.match(/\b(?!type\b)\w+/g),
+  );
+
+/** Every top-level declaration of both layers, with its doc comment. */
+const declarations = Object.keys(LAYERS)
+  .flatMap((layer) => filesIn(`dist/types/${layer}`).map((name) => read('dist/types', layer, name)))
+  .flatMap((text) => text.split(/^(?=\/\*\*)|(?<!\*\/\n)^(?=export|declare|type|interface)/m))
+  .map((text) => ({
+    text,
+    name: text.match(
+      /^(?:export )?(?:declare )?(?:const|function|class|interface|type) (\w+)/m,
+    )?.[1],
+  }));
+
+/** The declarations of these names, and of all the types that they mention. */
+function declarationsOf(names) {
+  const reached = new Set(names);
+  for (const name of reached) {
+    const own = declarations
+      .filter((each) => each.name === name)
+      .map((each) => withoutComments(each.text));
+    for (const mentioned of own.join('').match(/\b[A-Z]\w+/g) ?? []) reached.add(mentioned);
+  }
+  return declarations
+    .filter(({ name }) => reached.has(name))
+    .toSorted((a, b) => (a.name > b.name) - (a.name < b.name));
+}
+
+test('the exported names and types are as released', (t) => {
+  const lists = Object.entries(LAYERS).map(
+    ([layer, values]) =>
+      `// ${layer}\n// Values: ${Object.keys(values).join(' ')}\n// Names: ${exportedFrom(layer).toSorted().join(' ')}\n\n`,
+  );
+  const types = declarationsOf(Object.keys(LAYERS).flatMap(exportedFrom)).map(({ text }) =>
+    withoutComments(text),
+  );
+  const surface = [...lists, ...types].join('');
+  // After adding to the API, and never after changing it, run this test with UPDATE_API=1.
+  if (process.env.UPDATE_API) writeFileSync(join(ROOT, 'test/fixtures/api.txt'), surface);
+  t.is(surface, read('test/fixtures/api.txt'));
+});
+
+test('every export has a doc comment', (t) => {
+  const names = Object.keys(LAYERS).flatMap(exportedFrom);
+  t.true(names.length > 90);
+  t.deepEqual(
+    names.filter(
+      (name) => !declarations.some((each) => each.name === name && each.text.startsWith('/**')),
+    ),
+    [],
+  );
+});
+
+test('right calls compile and wrong ones do not', async (t) => {
+  const options =
+    '--ignoreConfig --noEmit --strict --module nodenext --target es2023 --types node'.split(' ');
+  t.deepEqual(
+    await node(['node_modules/typescript/bin/tsc', ...options, 'test/fixtures/usage.ts']),
+    { code: 0, stdout: '', stderr: '' },
+  );
+});
+
+test('each layer reaches those below only through their indexes, and only one file loads the addon', (t) => {
+  const allowed = {
+    'src-lowlevel': [],
+    'src-highlevel': ['../src-lowlevel/index.js'],
+    'src-cli': ['../src-highlevel/index.js', '../src-lowlevel/index.js'],
+  };
+  for (const [layer, below] of Object.entries(allowed)) {
+    const sources = filesIn(layer).map((name) => [name, read(layer, name)]);
+    const reached = sources.flatMap(([, text]) =>
+      [...text.matchAll(/'([./]*(?:src-|dist|crates)[^']*)'/g)].map(([, target]) => target),
+    );
+    t.deepEqual([...new Set(reached)].toSorted(), below);
+    t.deepEqual(
+      sources.filter(([, text]) => /dlopen|\.node\b['`]/.test(text)).map(([name]) => name),
+      layer === 'src-lowlevel' ? ['addon.ts'] : [],
+    );
+  }
+});
+
+test("TypeScript's constants are those of the Rust crates", (t) => {
+  const binary = readdirSync(join(ROOT, 'dist')).find((name) => name.endsWith('.node'));
+  const { words, ...tables } = createRequire(import.meta.url)(
+    join(ROOT, 'dist', binary),
+  ).constants();
+  t.is(Object.keys(tables).length, 6);
+  for (const [name, table] of Object.entries(tables))
+    t.deepEqual({ ...lowLevel[name] }, table, name);
+  const offsets = [...read('src-lowlevel/words.ts').matchAll(/const (\w+) = (\w+);/g)];
+  t.deepEqual(
+    Object.fromEntries(offsets.map(([, name, value]) => [name, Number(value.replaceAll('_', ''))])),
+    words,
+  );
+});
+
+test('require() gives the same package as import', (t) => {
+  const require = createRequire(import.meta.url);
+  t.is(require('dml-node').execute, highLevel.execute);
+  t.is(require('dml-node/lowlevel').Platform, highLevel.Platform);
+});
