@@ -8,7 +8,7 @@ sanitized() {
   local sanitizer=$1
   shift
   # The standard library is used as it ships, so its own accesses are not checked.
-  RUSTFLAGS="-Zsanitizer=$sanitizer -Cunsafe-allow-abi-mismatch=sanitizer --cfg sanitized" \
+  RUSTFLAGS="-Zsanitizer=$sanitizer -Cunsafe-allow-abi-mismatch=sanitizer" \
     cargo +nightly test --quiet --target x86_64-unknown-linux-gnu --target-dir "target/$sanitizer" "$@"
 }
 

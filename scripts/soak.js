@@ -40,9 +40,7 @@ const EXERCISES = [
     assert.ok(old.equals(changed));
   },
   async (call, src, dst) => {
-    // The second half keeps the source of the strip well away from its destination.
-    const size = (src.length / 512) * 520;
-    const [blocks, options] = [alloc(2 * size).subarray(size), { referenceTag: below(2 ** 32) }];
+    const [blocks, options] = [alloc((src.length / 512) * 520), { referenceTag: below(2 ** 32) }];
     await call(dml.difInsert, src, blocks, options);
     await call(dml.difStrip, blocks, dst.fill(0), options);
     assert.ok(dst.equals(src));

@@ -66,17 +66,18 @@ function openStandardInput(): Input {
 }
 
 async function sum(file: string, { size, chunks }: Input): Promise<Sum> {
-  const progress = new Progress(size);
+  // Progress would get in the way of someone who is typing the input.
+  const progress = file === '-' && process.stdin.isTTY ? undefined : new Progress(size);
   let value = 0;
   let bytes = 0;
   try {
     for await (const chunk of chunks) {
       value = crc32c(chunk, value);
       bytes += chunk.length;
-      progress.advance(chunk.length);
+      progress?.advance(chunk.length);
     }
   } finally {
-    progress.clear();
+    progress?.clear();
   }
   const bigEndian = Buffer.alloc(4);
   bigEndian.writeUInt32BE(value);
@@ -102,7 +103,11 @@ export async function crc({ json, base64, operands }: Invocation): Promise<numbe
       if (!json) print(`${base64 ? entry.base64 : entry.hex}  ${escaped(file)}`);
     } catch (caught) {
       const { code = '', message } = caught as NodeJS.ErrnoException;
-      const error = CAUSES[code] ?? message;
+      // Node has already replaced the bytes of a name that is not UTF-8.
+      const isGarbled = code === 'ENOENT' && file.includes('\uFFFD');
+      const error = isGarbled
+        ? 'its name is not UTF-8; use `dml crc < FILE`'
+        : (CAUSES[code] ?? message);
       entries.push({ file, error });
       complain(escaped(`${file}: ${error}`));
       process.exitCode = EXIT_FAILED;

@@ -8,6 +8,9 @@ interface Branch {
   children: Branch[];
 }
 
+const NO_HARDWARE = 'there is none, or the idxd driver is not loaded';
+const NO_QUEUE_IN_FILE = 'the file has no queue under "groups" and "grouped_workqueues"';
+
 export function describeCpu(): string {
   const { isa, threads } = runtimeInfo();
   return `the CPU (${isa} kernels, ${threads} ${threads === 1 ? 'thread' : 'threads'})`;
@@ -111,7 +114,7 @@ export function devices({ json }: Invocation): number {
     print(
       queues.length > 0
         ? 'No queue is usable.'
-        : 'No DSA device was found: there is none, or the idxd driver is not loaded.',
+        : `No DSA device was found: ${emulated ? NO_QUEUE_IN_FILE : NO_HARDWARE}.`,
       `The software and automatic paths run on ${describeCpu()}, and the hardware path fails.`,
       ...(emulated ? [] : ['Set DML_EMULATOR=1 to try an emulated device.']),
     );

@@ -74,6 +74,10 @@ try {
 } catch (caught) {
   const error = caught as NodeJS.ErrnoException;
   const isUsage = error instanceof UsageError || error.code?.startsWith('ERR_PARSE_ARGS') === true;
-  complain(isUsage ? `${escaped(error.message)}\nRun \`dml --help\` for usage.` : error.message);
+  complain(
+    isUsage
+      ? `${escaped(error.message.replace(/\. To specify.*/s, ''))}\nRun \`dml --help\` for usage.`
+      : error.message,
+  );
   process.exitCode = isUsage ? EXIT_USAGE : EXIT_FAILED;
 }

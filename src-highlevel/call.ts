@@ -83,6 +83,15 @@ export function load(
   return undefined;
 }
 
+/** Ignoring a length, as `memcpy` would take one, would overwrite bytes that the caller meant to keep. */
+export function rejectSurplus(plan: Plan, args: readonly unknown[]): void {
+  if (args.every((argument, position) => position < plan.arity || argument === undefined)) return;
+  const names = Object.keys(plan.declaration.parameters).join(', ');
+  throw new TypeError(
+    `${plan.name} takes only (${names}), and in submit() then an ExecutionInterface; for part of a view, use subarray()`,
+  );
+}
+
 /** Lets go of a call's buffers, which a shared job would otherwise keep alive. */
 export function unload(job: Job): void {
   job.sourceFirst =
@@ -104,7 +113,10 @@ function loadExtra(job: Job, plan: Plan, argument: unknown): number | undefined 
   } else if (plan.extra === 'difOptions') {
     job.difConfig = toDifConfig(plan.operation, argument);
   } else if (plan.extra === 'previous') {
-    const { result, deltaRecordSize } = checkObject('previous', argument);
+    const { result, deltaRecordSize } = checkObject(
+      'previous, the result of createDelta,',
+      argument,
+    );
     const size = checkInteger('previous.deltaRecordSize', deltaRecordSize, Number.MAX_SAFE_INTEGER);
     return checkInteger('previous.result', result, 0xff) === 1 ? size : NO_LENGTH;
   } else {

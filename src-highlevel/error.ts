@@ -18,7 +18,9 @@ export class DmlError extends Error {
 /** Returns the result if its status is `ok`, and otherwise throws a `DmlError`. */
 export function assertOk<Outcome extends Result>(result: Outcome): Outcome {
   if (typeof result?.status !== 'string') {
-    throw new TypeError('assertOk takes a result; for a handler, await it or call get() first');
+    throw new TypeError(
+      "assertOk takes a result; await a handler first, and compare the status from sequence.add() with 'ok'",
+    );
   }
   if (result.status !== 'ok') throw new DmlError(result);
   return result;

@@ -1,4 +1,4 @@
-import { load, resultOf, reworded, unload } from './call.js';
+import { load, rejectSurplus, resultOf, reworded, unload } from './call.js';
 import { tryDirect } from './direct.js';
 import { type Op, type Plan, planOf } from './op.js';
 import { type ExecutionPath, jobsOf } from './paths.js';
@@ -19,9 +19,11 @@ export function execute(
   a?: unknown,
   b?: unknown,
   c?: unknown,
+  d?: unknown,
 ): Result {
   const limit = jobsOf(path).cpuLimit();
   const plan = planOf(op);
+  if (arguments.length > 2 + plan.arity) rejectSurplus(plan, [a, b, c, d]);
   return tryDirect(plan, limit, a, b, c) ?? executeJobOutOfLine(path, plan, a, b, c);
 }
 

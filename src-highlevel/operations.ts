@@ -165,7 +165,8 @@ export const difStrip: MemoryOp<
 > = declare({
   name: 'difStrip',
   operation: Operation.DifStrip,
-  flags: WRITES,
+  // Callers do not choose their buffers' addresses, and two allocations are often neighbours.
+  flags: WRITES | Flag.DifStripAllowAdjacent,
   parameters: { ...COPYING, options: 'difOptions' },
   result: 'dif',
   modifiers: ['blockOnFault'],

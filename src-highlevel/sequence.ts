@@ -1,5 +1,13 @@
 import { type Allocator, Batch, Job, Operation, Path, Status } from '../src-lowlevel/index.js';
-import { batches, inCallersWords, load, resultOf, reworded, unload } from './call.js';
+import {
+  batches,
+  inCallersWords,
+  load,
+  rejectSurplus,
+  resultOf,
+  reworded,
+  unload,
+} from './call.js';
 import { checkInteger } from './checks.js';
 import { type Op, type Plan, declare, planOf } from './op.js';
 import {
@@ -51,10 +59,11 @@ export class Sequence {
     op: Op<Args, Outcome>,
     ...args: Outcome extends BatchResult ? [never] : NoInfer<Args>
   ): StatusName;
-  add(op: Op, a?: unknown, b?: unknown, c?: unknown): StatusName {
+  add(op: Op, ...args: unknown[]): StatusName {
     const plan = planOf(op);
+    rejectSurplus(plan, args);
     try {
-      const refusal = load(carrier, plan, a, b, c);
+      const refusal = load(carrier, plan, args[0], args[1], args[2]);
       this.#message = refusal?.message ?? '';
       return refusal?.status ?? this.#append(plan);
     } catch (error) {

@@ -1,5 +1,5 @@
 import { type Job, Status, ThreadPool } from '../src-lowlevel/index.js';
-import { load, resultOf, reworded, unload } from './call.js';
+import { load, rejectSurplus, resultOf, reworded, unload } from './call.js';
 import { tryDirect } from './direct.js';
 import { ExecutionInterface } from './execution-interface.js';
 import { Handler } from './handler.js';
@@ -34,7 +34,9 @@ export function submit<Args extends unknown[], Outcome extends Result>(
 export function submit(path: ExecutionPath, op: Op, ...args: unknown[]): Handler {
   const jobs = jobsOf(path);
   const plan = planOf(op);
-  const custom = takeInterface(plan, args);
+  const custom =
+    args.at(-1) instanceof ExecutionInterface ? (args.pop() as ExecutionInterface) : undefined;
+  if (args.length > plan.arity) rejectSurplus(plan, args);
   const direct = custom
     ? undefined
     : tryDirect(plan, Math.min(jobs.cpuLimit(), INLINE_BYTES), args[0], args[1], args[2]);
@@ -63,14 +65,6 @@ function submitJob(
       jobs.giveBack(job);
     }
   }
-}
-
-function takeInterface(plan: Plan, args: unknown[]): ExecutionInterface | undefined {
-  if (args[args.length - 1] instanceof ExecutionInterface) return args.pop() as ExecutionInterface;
-  if (args[plan.arity] === undefined) return undefined;
-  throw new TypeError(
-    `${plan.name} takes ${plan.arity} arguments, and only an ExecutionInterface may follow them`,
-  );
 }
 
 function dispatch(plan: Plan, job: Job, executor: ExecutionInterface['executor']): Work {

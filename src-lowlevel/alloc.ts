@@ -25,7 +25,7 @@ const HUGE_PAGE_BYTES = 2 * 1024 * 1024;
  * A zeroed, aligned `Buffer`. It is a view into an ordinary `ArrayBuffer`, so it is collected like
  * any other, and its `byteOffset` is usually not 0.
  */
-export function alloc(size: number, options: AllocOptions = {}): Buffer {
+export function alloc(size: number, options: AllocOptions = {}): Buffer<ArrayBuffer> {
   checkInteger('size', size, 0, process.getBuiltinModule('node:buffer').constants.MAX_LENGTH);
   checkKeys('options', options, OPTION_NAMES);
   const { alignment = 4096, numaId, hugePages = false, platform } = options;

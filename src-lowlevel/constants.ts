@@ -75,6 +75,8 @@ export const Flag = Object.freeze({
   CrcBypassReflection: 0x20000,
   /** Feed each byte to the CRC most significant bit first. */
   CrcBypassDataReflection: 0x40000,
+  /** Take a DIF strip whose source starts just above its destination. Not one of Intel's. */
+  DifStripAllowAdjacent: 0x40000000,
 });
 
 /** The bits of `job.expectedResult`, for DeltaCreate only. A comparison takes 0 or 1. */

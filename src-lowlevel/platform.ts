@@ -28,7 +28,7 @@ function hostSpec(): PlatformSpec {
   try {
     return { sharedAs: setting, ...emulatorSpec(setting === '1' ? {} : { config: setting }) };
   } catch (cause) {
-    const message = `DML_EMULATOR must be 1 or the path of an accel-config file: ${(cause as Error).message}`;
+    const message = `DML_EMULATOR, unless it is 1, names an accel-config file: ${(cause as Error).message}`;
     throw new Error(message, { cause });
   }
 }

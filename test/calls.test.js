@@ -151,6 +151,39 @@ test('DIF blocks round-trip, and a bad one is located and described', (t) => {
   }
 });
 
+test('difStrip takes a source that directly follows its destination, on every path', (t) => {
+  const platform = dml.Platform.emulate({ offloadThreshold: 0 });
+  for (const count of [1, 2, 70, 500]) {
+    const [data, arena] = [noise(count * 512), alloc(count * 1032)];
+    const [stripped, blocks] = [arena.subarray(0, data.length), arena.subarray(data.length)];
+    execute(software, difInsert, data, blocks);
+    for (const path of [software, dml.hardware.on(platform), dml.automatic.on(platform)]) {
+      t.deepEqual(
+        [execute(path, difStrip, blocks, stripped.fill(0)).status, stripped.equals(data)],
+        ['ok', true],
+      );
+    }
+  }
+  t.is(platform.stats().fallbackBytes, 2 * 520);
+});
+
+test('an argument too many is an error, not something to ignore', (t) => {
+  const [a, b] = [noise(8), alloc(8)];
+  for (const call of [
+    (...args) => execute(software, ...args),
+    (...args) => dml.submit(software, ...args),
+    (...args) => new Sequence(1).add(...args),
+  ]) {
+    t.throws(() => call(memMove, a, b, 4), {
+      instanceOf: TypeError,
+      message: /^memMove takes only \(src, dst\).*subarray/,
+    });
+    t.throws(() => call(dml.copyCrc, a, b, 0, 4), { instanceOf: TypeError });
+    t.notThrows(() => call(crc, a, undefined, undefined));
+  }
+  t.deepEqual(b, Buffer.alloc(8));
+});
+
 const DIF_OPTIONS = [
   [{ invertGuardSeed: true }, 'InvertCrcSeed'],
   [{ invertGuard: true }, 'InvertCrcResult'],

@@ -177,6 +177,6 @@ test('the host is an emulator only when DML_EMULATOR says so', async (t) => {
   );
   t.regex(
     outcomes[4].stderr,
-    /DML_EMULATOR must be 1 or the path of an accel-config file: yes: ENOENT/,
+    /DML_EMULATOR, unless it is 1, names an accel-config file: yes: ENOENT/,
   );
 });

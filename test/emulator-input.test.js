@@ -155,7 +155,7 @@ const BROKEN = [
   [changed({}, { priority: 16 }), /wq0.1: priority must be from 1 to 15/],
   [changed({}, { group_id: 1 }), /wq0.1: group_id must name a group that has an engine/],
   [changed({}, { group_id: undefined }), /wq0.1: group_id must be from 0 to 3, but it is missing/],
-  [changed({}, { dev: 'wq0.0' }), /dev must have a number that no other has/],
+  [changed({}, { dev: 'wq0.0' }), /dev must be unique, but the number of wq0.0 is used twice/],
   [changed({}, { dev: 'wq2.1' }), /dsa0: dev must carry the device's number/],
   [changed({}, { dev: 'wq0.8' }), /dev must end in a number below 8/],
   [
@@ -166,9 +166,9 @@ const BROKEN = [
   [changed({ gen_cap: '0x2' }), /wq0.0: block_on_fault must be 0/],
   [changed({}, { driver_name: 'dmaengine' }), /driver_name must be "user"/],
   [JSON.stringify(Array(257).fill({})), /number of devices must be at most 256, but it is 257/],
-  [TEXT.replace('"size": 4,', '"size": 4'), /not JSON \(.* on line 12\)/],
+  [TEXT.replace('"size": 4,', '"size": 4'), /not JSON .* on line 12\)/],
   [`"${'\\"'.repeat(MiB)}`, /not JSON/],
-  ['', /not JSON/],
+  ['', /it is empty/],
   ['null', /the top level must be an object/],
 ];
 

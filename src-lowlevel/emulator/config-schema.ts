@@ -88,7 +88,7 @@ export const deviceSchema = lazySchema((z): ZodType<DeviceEntry> => {
   const word = text('must be one word, such as "enabled"', /^[\w-]{0,32}$/);
   const count = wholeNumber(z, 0, 0xffff);
   // accel-config prints a negative number for a file that the kernel lacks.
-  const toggle = wholeNumber(z, -0xff, 1);
+  const toggle = z.int({ error: 'must be 0 or 1' }).max(1, { error: 'must be 0 or 1' });
   const group_id = wholeNumber(z, -1, 0xff);
   const limits = { max_transfer_size: wholeNumber(z, 0, MAX_TRANSFER_SIZE), max_batch_size: count };
 

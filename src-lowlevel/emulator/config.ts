@@ -64,7 +64,7 @@ function numberOf(device: DeviceEntry): number {
 function checkUnique(entries: { dev: string; id?: string }[]): void {
   const seen = new Set<string>();
   for (const { dev, id = dev } of entries) {
-    rule(!seen.has(id), 'dev', 'must have a number that no other has', dev);
+    if (seen.has(id)) throw new Error(`dev must be unique, but the number of ${dev} is used twice`);
     seen.add(id);
   }
 }

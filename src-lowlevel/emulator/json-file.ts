@@ -43,17 +43,20 @@ function blank(text: string, pattern: RegExp): string {
 /** The file's value. An error says what is wrong, but not the file's name. */
 export function readJson(path: string): unknown {
   const text = blank(blank(decode(readBytes(path)), COMMENT), TRAILING_COMMA);
+  if (text.trim() === '') throw new Error('it is empty; save one with `accel-config save-config`');
   try {
     return JSON.parse(text);
   } catch (cause) {
-    const located = (cause as Error).message.replace(
-      /at position (\d+).*/,
-      (_, position: string) => {
+    const located = (cause as Error).message
+      .replace(/\s+/g, ' ')
+      .replace(/at position (\d+).*/, (_, position: string) => {
         return `on line ${text.slice(0, Number(position)).split(/\r\n?|\n/).length}`;
+      });
+    throw new Error(
+      `it is not JSON in UTF-8 or UTF-16 (${located}); save it with \`accel-config save-config\``,
+      {
+        cause,
       },
     );
-    throw new Error(`it is not JSON (${located}); save it with \`accel-config save-config\``, {
-      cause,
-    });
   }
 }

@@ -42,9 +42,12 @@ const emulateSchema = lazySchema((z) => {
     maxTransferSize: wholeNumber(z, 16, MAX_TRANSFER_SIZE),
     maxBatchSize: wholeNumber(z, 1, 0xffff),
     blockOnFault: z.boolean({ error: 'must be true or false' }),
-    operations: z.array(z.literal(members, { error: 'must be a member of Operation' }), {
-      error: 'must be an array',
-    }),
+    operations: z.array(
+      z.literal(members, { error: "must be a member of Operation, or a name such as 'MemMove'" }),
+      {
+        error: 'must be an array',
+      },
+    ),
     config: z.string({ error: 'must be a path' }),
     callerNode: wholeNumber(z, 0, MAX_NODES - 1),
     faultRate: z.number(probability).min(0, probability).max(1, probability),

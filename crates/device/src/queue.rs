@@ -1,7 +1,7 @@
 //! A queue as users see it, and as jobs use it.
 
 use crate::{Capabilities, Device, Flight, Port, QueueConfig, Refusal};
-use dml_descriptor::{Command, Flags, Op, Opcode, Progress, delta};
+use dml_descriptor::{Command, Flags, Op, Opcode, Progress, delta, dif};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
@@ -67,7 +67,14 @@ impl OpenQueue {
     pub fn fit(&self, command: &Command, progress: &Progress) -> Option<Command> {
         let config = &self.queue.config;
         let can = |capability| self.queue.device.capabilities.contains(capability);
-        let limit = config.max_transfer.min(Op::MAX_TRANSFER);
+        let mut limit = config.max_transfer.min(Op::MAX_TRANSFER);
+        // An erratum: some devices give a strip's destination its source's length, and then see an
+        // overlap if the source starts within that.
+        if let Op::Dif { action: dif::Action::Strip, src, dst, .. } = progress.next_part(limit)
+            && dst < src
+        {
+            limit = limit.min(src - dst - 1);
+        }
         let mut op = progress.next_part(limit);
         let expressible = match &mut op {
             Op::DeltaCreate { capacity, .. } => {

@@ -61,7 +61,9 @@ pub fn explain(job: &Job, outputs: &Outputs) -> String {
             job.destination_len
         ),
         Status::BatchError => {
-            format!("{opcode} did not run, as it is behind a fence after a failure; mend that task")
+            format!(
+                "{opcode} did not run: its batch has not run it yet, or ended at an earlier fence; see the batch's own result"
+            )
         }
         _ => format!(
             "the device ended {opcode} with {status} after {completed} bytes; look for idxd messages in the kernel \

@@ -34,6 +34,8 @@ bitflags::bitflags! {
         const CRC_BYPASS_REFLECTION = descriptor::Flags::CRC_BYPASS_REFLECTION.bits();
         /// Feed each byte to the CRC most significant bit first.
         const CRC_BYPASS_DATA_REFLECTION = descriptor::Flags::CRC_BYPASS_DATA_REFLECTION.bits();
+        /// Take a DIF strip whose source starts just above its destination. Not one of Intel's.
+        const DIF_STRIP_ALLOW_ADJACENT = 0x4000_0000;
     }
 }
 

@@ -333,11 +333,14 @@ impl Job {
         if let Some(dst) = dst {
             src.apart_from(dst, opcode)?;
             let gap = src.address.wrapping_sub(dst.address);
-            if action == dif::Action::Strip && gap <= len {
+            if action == dif::Action::Strip
+                && gap <= len
+                && !self.flags.contains(Flags::DIF_STRIP_ALLOW_ADJACENT)
+            {
                 fail!(
                     DifStripAdjacentError,
                     "{opcode} refuses a source that starts {gap} bytes after its destination, as some devices do; \
-                     put them more than {len} bytes apart, or the destination after the source"
+                     set Flag.DifStripAllowAdjacent, or put them more than {len} bytes apart"
                 );
             }
         }

@@ -43,6 +43,10 @@ pub(crate) fn inverted_seed_term(block: BlockSize) -> u16 {
 /// # Safety
 ///
 /// Writes must stay inside the destination, if there is one.
+#[cfg_attr(
+    not(target_arch = "x86_64"),
+    expect(dead_code, reason = "only x86-64 has vector kernels")
+)]
 pub(crate) trait Sink: Copy {
     /// Whether the bytes go anywhere.
     const COPIES: bool;

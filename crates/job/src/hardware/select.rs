@@ -4,6 +4,7 @@ use super::Offload;
 use crate::{Attempt, Route, Work, fail};
 use dml_descriptor::{Command, Flags, OpcodeSet};
 use dml_device::{OpenQueue, Place};
+use std::collections::BTreeSet;
 
 impl<'a> Offload<'a> {
     /// On the hardware path, refuses work with any command that no queue can take, before any of
@@ -81,14 +82,14 @@ impl<'a> Offload<'a> {
         if machine.open_queues().is_none() {
             fail!(WorkQueuesNotAvailable, "the platform is closed; open a new one");
         }
-        let mut nodes: Vec<u32> =
-            self.queues.iter().filter_map(|open| open.queue.device.node).collect();
-        nodes.sort_unstable();
-        nodes.dedup();
-        let remedy = if nodes.is_empty() {
-            "`dml devices` and platform.queues say why each queue is unusable".into()
+        let usable = self.queues.iter().map(|open| &open.queue);
+        let remedy = if self.queues.is_empty() {
+            "`dml devices` shows what was found, and why any queue is unusable".into()
+        } else if let Place::Queue(_) = place {
+            format!("choose one of {:?}", Vec::from_iter(usable.map(|queue| &queue.config.name)))
         } else {
-            format!("choose one of the nodes {nodes:?}")
+            let nodes = BTreeSet::from_iter(usable.filter_map(|queue| queue.device.node));
+            format!("choose one of the nodes {:?}", Vec::from_iter(nodes))
         };
         fail!(WorkQueuesNotAvailable, "there is no usable queue {}; {remedy}", describe(place));
     }
