@@ -57,10 +57,13 @@ export function keepBusy({ emulated }) {
   return new Promise(() => {});
 }
 
-export function leaveOnExternalBuffer({ addon }) {
+export function leaveOnExternalBuffer({ addon, stay }) {
   const module = { exports: {} };
   process.dlopen(module, addon);
-  submit(software, fill, PATTERN, module.exports);
+  // So much work that it is sure to be in flight when the thread ends.
+  for (let job = 0; job < 100; job++) submit(software, fill, PATTERN, module.exports);
+  if (stay) return new Promise(() => parentPort.once('message', () => {}).postMessage('busy'));
+  return undefined;
 }
 
 export function leaveOnPausedDevice() {
@@ -122,6 +125,9 @@ export default {
       await once(startWorker(import.meta.url, 'leaveOnExternalBuffer', { addon }), 'exit'),
       [0],
     );
+    const worker = startWorker(import.meta.url, 'leaveOnExternalBuffer', { addon, stay: true });
+    await once(worker, 'message');
+    await worker.terminate();
     leaveOnExternalBuffer({ addon });
     rmSync(folder, { recursive: true });
   },

@@ -27,11 +27,12 @@ impl Reference {
         Ok(Self { env, raw })
     }
 
-    fn is_collected(&self) -> bool {
+    /// The object, unless it has been collected. Call it from inside a native call.
+    pub(crate) fn target(&self) -> Option<sys::napi_value> {
         let mut value = ptr::null_mut();
-        // SAFETY: the reference is live, and the table is used only from inside native calls.
+        // SAFETY: the reference is live, and a native call has a scope for the handle.
         unsafe { sys::napi_get_reference_value(self.env, self.raw, &mut value) };
-        value.is_null()
+        (!value.is_null()).then_some(value)
     }
 }
 
@@ -83,7 +84,7 @@ impl<T> Handles<T> {
 
     /// Safe to call late, when the number may already stand for something else.
     pub(crate) fn remove_if_collected(&mut self, handle: u32) {
-        self.remove_if(handle, Reference::is_collected);
+        self.remove_if(handle, |owner| owner.target().is_none());
     }
 
     fn remove_if(&mut self, handle: u32, condition: impl FnOnce(&Reference) -> bool) {

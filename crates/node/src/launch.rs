@@ -5,6 +5,7 @@ use crate::hold::Holds;
 use crate::in_flight::{Pending, Summary};
 use crate::platform::Backend;
 use crate::state::{Resource, State};
+use crate::tripwire::Tripwire;
 use crate::view::Arguments;
 use crate::words;
 use dml_descriptor::Opcode;
@@ -41,9 +42,6 @@ pub(crate) fn launch(state: &State, job: Job, arguments: Arguments, blocking: bo
     // SAFETY: `gather` has validated the work. Below, either its holds are kept until the run is
     // quiet, or it is quiet before JavaScript runs again.
     let run = unsafe { dml_job::start(Request { work, cpu, route, after }) };
-    if holds.is_some() {
-        state.be_first_to_clean_up();
-    }
     if !blocking && let Some(holds) = holds.clone() {
         run.begin();
         if !run.is_finished() && if backend.is_some() { pool.watch(&run) } else { pool.spawn(&run) }
@@ -57,7 +55,12 @@ pub(crate) fn launch(state: &State, job: Job, arguments: Arguments, blocking: bo
     }
     run.drive(state.block.optional(words::WAIT_MODE).and_then(WaitMode::from_number), None);
     match holds {
-        Some(holds) => state.in_flight.borrow_mut().release(&run, holds),
+        Some(holds) => {
+            if !run.is_quiet() {
+                Tripwire::renew(state);
+            }
+            state.in_flight.borrow_mut().release(&run, holds);
+        }
         None => wait_until_quiet(&run, backend.as_deref()),
     }
     let report = run.take_report().ok_or_else(Failure::panicked)?;
@@ -112,6 +115,9 @@ fn chosen_cpu(state: &State) -> (Cpu, bool) {
 }
 
 fn leave_pending(state: &State, pending: Pending) {
+    if !pending.holds.is_empty() {
+        Tripwire::renew(state);
+    }
     let (run, mailbox) = (Arc::clone(&pending.run), Arc::clone(&state.mailbox));
     let ticket = state.in_flight.borrow_mut().add(pending);
     run.on_finish(move || mailbox.post(ticket));

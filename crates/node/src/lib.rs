@@ -23,5 +23,6 @@ pub mod memory;
 pub mod platform;
 pub mod session;
 mod state;
+mod tripwire;
 mod view;
 mod words;

@@ -39,21 +39,28 @@ impl Session {
         // SAFETY: shared memory cannot be detached or shrunk, and `block_owner` keeps it alive.
         let words =
             block.shared_bytes().and_then(|region| unsafe { CallBlock::all_in(region) }.next());
-        let state = State {
+        let words = words.ok_or_else(|| {
+            Error::from_reason("the call block must be a long enough view of shared memory")
+        })?;
+        let (block_owner, mailbox) =
+            (Reference::new(block, true)?, Mailbox::new(on_finished.into())?);
+        let state = Rc::new_cyclic(|this| State {
             env: env.raw(),
+            this: this.clone(),
             direct_len: cpu.tuning.direct_len(),
             cpu,
             holder: Holder::detect(is_node),
-            block: words.ok_or_else(|| {
-                Error::from_reason("the call block must be a long enough view of shared memory")
-            })?,
-            block_owner: Some(Reference::new(block, true)?).into(),
-            mailbox: Mailbox::new(on_finished.into())?,
+            block: words,
+            block_owner: Some(block_owner).into(),
+            mailbox,
             handles: Default::default(),
             in_flight: Default::default(),
+            tripwire: Default::default(),
             message: Default::default(),
-        };
-        Ok(Self(state.attach()))
+        });
+        // The hook's count keeps the state for as long as JavaScript can call the bare functions.
+        env.add_env_cleanup_hook(Rc::clone(&state), |state| state.shut_down())?;
+        Ok(Self(state))
     }
 
     /// The bare functions that run jobs.

@@ -6,12 +6,13 @@ use crate::hold::Holder;
 use crate::in_flight::{InFlight, Summary};
 use crate::mailbox::Mailbox;
 use crate::platform::Backend;
+use crate::tripwire::Tripwire;
 use crate::words::{self, CallBlock, Slot};
 use dml_descriptor::Opcode;
 use dml_job::{Attempt, Cpu, Failure, Job, Outputs, Path, Pool, Report, Status, fail};
 use napi::sys;
 use std::cell::{Cell, RefCell};
-use std::{ffi::c_void, ptr, rc::Rc, sync::Arc};
+use std::{rc::Weak, sync::Arc};
 
 /// What a handle stands for.
 pub(crate) enum Resource {
@@ -23,6 +24,7 @@ pub(crate) enum Resource {
 /// No cell here stays borrowed while JavaScript can run.
 pub(crate) struct State {
     pub(crate) env: sys::napi_env,
+    pub(crate) this: Weak<Self>,
     pub(crate) cpu: Cpu,
     /// The CPU's [`dml_job::Tuning::direct_len`], worked out once.
     pub(crate) direct_len: usize,
@@ -33,30 +35,20 @@ pub(crate) struct State {
     pub(crate) mailbox: Arc<Mailbox>,
     pub(crate) handles: RefCell<Handles<Resource>>,
     pub(crate) in_flight: RefCell<InFlight>,
+    pub(crate) tripwire: Tripwire,
     /// Why the last call's job failed.
     pub(crate) message: Cell<String>,
 }
 
 impl State {
-    /// Gives the environment a share of the state, which keeps it for as long as JavaScript can call
-    /// the bare functions.
-    pub(crate) fn attach(self) -> Rc<Self> {
-        let state = Rc::new(self);
-        let share = Rc::into_raw(Rc::clone(&state)).cast_mut().cast();
-        // SAFETY: the environment is that of the call in progress, and the hook gets its own count.
-        unsafe { sys::napi_add_env_cleanup_hook(state.env, Some(shut_down), share) };
-        state
-    }
-
-    /// An ending environment runs its newest cleanup hook first, and another addon's external buffer
-    /// has a hook that frees it whoever holds it. So ours must be newer than any buffer in flight.
-    pub(crate) fn be_first_to_clean_up(&self) {
-        let share = ptr::from_ref(self).cast_mut().cast();
-        // SAFETY: this moves the hook that `attach` added, with the count that it was given.
-        unsafe {
-            sys::napi_remove_env_cleanup_hook(self.env, Some(shut_down), share);
-            sys::napi_add_env_cleanup_hook(self.env, Some(shut_down), share);
-        }
+    /// Stops all work and lets go of everything that belongs to the environment, which is ending.
+    pub(crate) fn shut_down(&self) {
+        self.mailbox.close();
+        // This thread's own emulators resume as they are dropped, so that their jobs can end.
+        self.handles.take();
+        self.in_flight.take();
+        self.tripwire.drop_reference();
+        self.block_owner.take();
     }
 
     /// Calls `with` on the call block's path and platform, unless that is the software path.
@@ -127,15 +119,4 @@ impl State {
             self.block.add_trace(&trace);
         }
     }
-}
-
-/// Stops all work and lets go of everything that belongs to the environment, which is ending.
-unsafe extern "C" fn shut_down(share: *mut c_void) {
-    // SAFETY: this is the count that `attach` gave to the hook, which runs once.
-    let state = unsafe { Rc::from_raw(share.cast::<State>()) };
-    state.mailbox.close();
-    // This thread's own emulators resume as they are dropped, so that their jobs can end.
-    state.handles.take();
-    state.in_flight.take();
-    state.block_owner.take();
 }
