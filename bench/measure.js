@@ -3,6 +3,8 @@
 
 const ROUNDS = 41;
 const SLICE_NS = 4e6;
+/** Long enough that filling and emptying a pipeline are a small part of it. */
+const PIPELINED_SLICE_NS = 30e6;
 let loopsMade = 0;
 
 /** A loop of the contender's own, so that no call site is shared with another contender. */
@@ -24,10 +26,10 @@ async function timeEach(runMany, count) {
 }
 
 /** Warms a contender up, and finds how many repetitions fill a slice. */
-async function calibrate(runMany) {
+async function calibrate(runMany, sliceNs) {
   let count = 1;
   for (let step = 0; step < 12; step++)
-    count = Math.min(count * 10, Math.ceil(SLICE_NS / (await timeEach(runMany, count))));
+    count = Math.min(count * 10, Math.ceil(sliceNs / (await timeEach(runMany, count))));
   return count;
 }
 
@@ -39,7 +41,12 @@ export async function race(contenders) {
   const entries = [];
   for (const [name, contender] of Object.entries(contenders)) {
     const runMany = contender.many ?? makeLoop().bind(null, contender);
-    entries.push({ name, runMany, count: await calibrate(runMany), times: [] });
+    entries.push({
+      name,
+      runMany,
+      count: await calibrate(runMany, contender.many ? PIPELINED_SLICE_NS : SLICE_NS),
+      times: [],
+    });
   }
   for (let round = 0; round < ROUNDS; round++) {
     for (const entry of round % 2 ? entries.toReversed() : entries)

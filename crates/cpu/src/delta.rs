@@ -60,14 +60,16 @@ pub(crate) unsafe fn create<V: Lanes>(
 /// Bit k is set if word k differs, among the first `SPAN` of `len` bytes.
 #[inline(always)]
 unsafe fn changed_words<V: Lanes>(old: *const u8, new: *const u8, len: usize) -> u64 {
-    let mut changed = 0;
+    let mut changed = 0_u64;
     // SAFETY: as for `create`; neither loop passes `len`.
     unsafe {
         if len >= SPAN {
+            // Rotating each part in keeps this scalar. Given plain shifts, the compiler builds the mask
+            // in a vector, at twice the cost.
             for index in 0..SPAN / V::LEN {
-                let at = index * V::LEN;
-                changed |=
-                    V::load(old.add(at)).differing_words(V::load(new.add(at))) << (at / WORD_LEN);
+                let part = V::load(old.add(index * V::LEN))
+                    .differing_words(V::load(new.add(index * V::LEN)));
+                changed = (changed | part).rotate_right((V::LEN / WORD_LEN) as u32);
             }
         } else {
             for word in 0..len / WORD_LEN {
