@@ -5,6 +5,11 @@ use dml_device::os;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::{collections::VecDeque, mem, sync::Arc, thread, time::Duration};
 
+/// With this many runs waiting, devices have work enough to outlast a nap, so spinning would only
+/// take a CPU from someone else.
+const DEEP_QUEUE: usize = 4;
+const SHORT_NAP: Duration = Duration::from_micros(20);
+
 /// A set of native threads. They end when the pool is dropped, and each run keeps its pool.
 pub struct Pool(Arc<Shared>);
 
@@ -124,7 +129,8 @@ impl Shared {
         if mem::take(&mut state.news) {
             backoff.reset();
         }
-        let nap = MutexGuard::unlocked(state, || backoff.pause());
+        let is_deep = state.runs.len() >= DEEP_QUEUE;
+        let nap = MutexGuard::unlocked(state, || backoff.pause().or(is_deep.then_some(SHORT_NAP)));
         if nap.is_some() && !state.news {
             self.sleep(state, nap);
         }
