@@ -6,8 +6,8 @@ use dml_descriptor::{Op, dif};
 use std::{hint::black_box, time::Instant};
 
 const LEN: usize = 64 << 10;
-const ROUNDS: usize = 101;
-const REPEATS: usize = 64;
+const ROUNDS: usize = 41;
+const REPEATS: usize = 1024;
 
 type Contender<'a> = Box<dyn Fn() + 'a>;
 
