@@ -37,8 +37,8 @@ fn main() {
         ],
     )];
     for kernels in Isa::ALL.into_iter().filter_map(Kernels::detect) {
-        // SAFETY: both operations only read, and stay inside `bytes`.
         let run = |op: Op| {
+            // SAFETY: both operations only read, and stay inside `bytes`.
             Box::new(move || assert_eq!(unsafe { kernels.run(&op, Stores::Cached) }.result, 0))
                 as Contender
         };
