@@ -2,7 +2,7 @@
 // It installs the development tools first if they are missing.
 
 import { spawnSync } from 'node:child_process';
-import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 process.chdir(join(import.meta.dirname, '..'));
@@ -43,8 +43,16 @@ const napiOptions =
   );
 runTool('@napi-rs/cli', 'napi', ['build', ...napiOptions, ...process.argv.slice(2)]);
 
-rmSync('dist/types', { recursive: true, force: true });
+for (const stale of ['dist/types', 'dist/commonjs'])
+  rmSync(stale, { recursive: true, force: true });
 runTool('typescript', 'tsc', ['--project', 'tsconfig.build.json']);
+
+// require() loads the same modules, but older TypeScript settings want types that say CommonJS.
+cpSync('dist/types', 'dist/commonjs', { recursive: true });
+writeFileSync('dist/commonjs/package.json', '{ "type": "commonjs" }\n');
+for (const file of ['index.js', 'lowlevel.js']) {
+  writeFileSync(`dist/commonjs/${file}`, `module.exports = require('../${file}');\n`);
+}
 
 // Node takes about a millisecond to load each module, so each layer is one file. A layer reaches
 // those below it as any user would, through their entry points.
