@@ -85,7 +85,9 @@ export function load(
 
 /** Ignoring a length, as `memcpy` would take one, would overwrite bytes that the caller meant to keep. */
 export function rejectSurplus(plan: Plan, args: readonly unknown[]): void {
-  if (args.every((argument, position) => position < plan.arity || argument === undefined)) return;
+  let position = plan.arity;
+  while (position < args.length && args[position] === undefined) position++;
+  if (position >= args.length) return;
   const names = Object.keys(plan.declaration.parameters).join(', ');
   throw new TypeError(
     `${plan.name} takes only (${names}), and in submit() then an ExecutionInterface; for part of a view, use subarray()`,

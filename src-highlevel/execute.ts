@@ -23,11 +23,19 @@ export function execute(
 ): Result {
   const limit = jobsOf(path).cpuLimit();
   const plan = planOf(op);
-  if (arguments.length > 2 + plan.arity) rejectSurplus(plan, [a, b, c, d]);
-  return tryDirect(plan, limit, a, b, c) ?? executeJobOutOfLine(path, plan, a, b, c);
+  const result = arguments.length > 2 + plan.arity ? undefined : tryDirect(plan, limit, a, b, c);
+  return result ?? executeJobOutOfLine(path, plan, a, b, c, d);
 }
 
-function executeJob(path: ExecutionPath, plan: Plan, a: unknown, b: unknown, c: unknown): Result {
+function executeJob(
+  path: ExecutionPath,
+  plan: Plan,
+  a: unknown,
+  b: unknown,
+  c: unknown,
+  d: unknown,
+): Result {
+  rejectSurplus(plan, [a, b, c, d]);
   const job = path.jobs.shared();
   try {
     const refusal = load(job, plan, a, b, c);

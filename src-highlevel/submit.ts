@@ -36,7 +36,7 @@ export function submit(path: ExecutionPath, op: Op, ...args: unknown[]): Handler
   const plan = planOf(op);
   const custom =
     args.at(-1) instanceof ExecutionInterface ? (args.pop() as ExecutionInterface) : undefined;
-  if (args.length > plan.arity) rejectSurplus(plan, args);
+  rejectSurplus(plan, args);
   const direct = custom
     ? undefined
     : tryDirect(plan, Math.min(jobs.cpuLimit(), INLINE_BYTES), args[0], args[1], args[2]);

@@ -34,13 +34,17 @@ export function checkUint32(name: string, value: unknown): number {
   throw wrongNumber(name, value, 0, MAX_UINT32);
 }
 
-export function checkUint64(name: string, value: unknown): bigint {
+function wrongBigint(name: string, value: unknown): Error {
   if (typeof value !== 'bigint')
-    throw wrongType(name, 'a bigint, such as 0x0102030405060708n', value);
-  if (BigInt.asUintN(64, value) === value) return value;
-  throw new RangeError(
+    return wrongType(name, 'a bigint, such as 0x0102030405060708n', value);
+  return new RangeError(
     `${name} must be from 0n to 2n ** 64n - 1n, but it is ${value < 0n ? 'negative' : 'larger'}`,
   );
+}
+
+export function checkUint64(name: string, value: unknown): bigint {
+  if (typeof value === 'bigint' && BigInt.asUintN(64, value) === value) return value;
+  throw wrongBigint(name, value);
 }
 
 /** Checks that `value` is an object with no key but the known ones, since a typo would be lost. */
