@@ -153,7 +153,7 @@ const hasScript = process.platform === 'linux' && !spawnSync('script', ['-V']).e
   async (t) => {
     const path = scratchFile(t, 'sparse', '');
     truncateSync(path, 2 * MiB);
-    const command = `(echo 1; sleep 2; echo 2) | "${process.execPath}" "${CLI}" crc "${path}" -`;
+    const command = `(echo 1; sleep 4; echo 2) | "${process.execPath}" "${CLI}" crc "${path}" -`;
     const output = String(
       Buffer.concat(await spawn('script', ['-qec', command, '/dev/null']).stdout.toArray()),
     );

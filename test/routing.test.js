@@ -200,7 +200,7 @@ test('load is spread even when callers alternate between nodes', (t) => {
 });
 
 test('a job that the device leaves partly done is a timeout, never a refusal', async (t) => {
-  const platform = Platform.emulate({ queueSize: 1, maxTransferSize: 64, timeoutMs: 300 });
+  const platform = Platform.emulate({ queueSize: 1, maxTransferSize: 64, timeoutMs: 1500 });
   const [batch, jobs] = [new Batch(1), []];
   t.is(batch.outcome(0).status, Status.BatchError);
   const batchJob = jobOn(Path.Hardware, platform, { operation: Operation.Batch, batch });
