@@ -13,6 +13,12 @@ export function checkObject(name: string, value: unknown): Record<string, unknow
   throw new TypeError(`${name} must be an object`);
 }
 
+/** Checks that `options` is an object with no key but the known ones, since a typo would be lost. */
+export function checkOptions(options: unknown, known: readonly string[]): void {
+  const stray = Object.keys(checkObject('options', options)).find((key) => !known.includes(key));
+  if (stray !== undefined) throw unknownKey('options', stray, known);
+}
+
 export function unknownKey(name: string, key: string, known: readonly string[]): TypeError {
   return new TypeError(
     `${name} has no key ${JSON.stringify(key)}; its keys are ${known.join(', ')}`,

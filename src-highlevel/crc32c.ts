@@ -2,7 +2,7 @@
 
 import type { TransformCallback } from 'node:stream';
 import { type Bytes, DirectCall, Flag, Operation, byteLength } from '../src-lowlevel/index.js';
-import { checkInteger, checkObject, unknownKey } from './checks.js';
+import { checkInteger, checkOptions } from './checks.js';
 import { assertOk } from './error.js';
 import { execute } from './execute.js';
 import { crc } from './operations.js';
@@ -61,10 +61,7 @@ export class Crc32cStream extends Transform {
   #value: number;
 
   constructor(options: Crc32cStreamOptions = {}) {
-    const stray = Object.keys(checkObject('options', options)).find(
-      (key) => !OPTION_NAMES.includes(key),
-    );
-    if (stray !== undefined) throw unknownKey('options', stray, OPTION_NAMES);
+    checkOptions(options, OPTION_NAMES);
     const { seed = 0, highWaterMark } = options;
     super({ highWaterMark });
     this.#value = checkSeed(seed);

@@ -1,5 +1,5 @@
 import { type Allocator, ThreadPool } from '../src-lowlevel/index.js';
-import { checkObject, unknownKey } from './checks.js';
+import { checkOptions } from './checks.js';
 
 /**
  * Is handed a task, and calls it when it likes. The task starts the work and returns a promise that
@@ -23,8 +23,7 @@ export class ExecutionInterface {
   readonly allocator: Allocator | undefined;
 
   constructor(options: ExecutionInterfaceOptions = {}) {
-    const stray = Object.keys(checkObject('options', options)).find((key) => !KEYS.includes(key));
-    if (stray !== undefined) throw unknownKey('options', stray, KEYS);
+    checkOptions(options, KEYS);
     const { executor, allocator } = options;
     if (
       executor !== undefined &&

@@ -53,7 +53,7 @@ export interface FlushOp<Args extends unknown[]> extends MemoryOp<Args> {
   dontInvalidateCache(): this;
 }
 
-export const VIEW_FIELDS = [
+const VIEW_FIELDS = [
   'sourceFirst',
   'sourceSecond',
   'destinationFirst',

@@ -22,7 +22,7 @@ export function wholeNumber(z: Z, least: number, most: number): Zod.ZodNumber {
 }
 
 /** A key's path as it would be written in JavaScript. */
-export function keyPath(path: readonly PropertyKey[]): string {
+function keyPath(path: readonly PropertyKey[]): string {
   return path
     .map((key) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`))
     .join('')
