@@ -83,4 +83,9 @@ impl Outcome {
             _ => true,
         }
     }
+
+    /// How many of `len` checked bytes come before the first bad one.
+    pub fn good_len(&self, len: usize) -> usize {
+        if self.code == Code::Success { len } else { self.completed }
+    }
 }

@@ -142,7 +142,7 @@ impl Engine<'_> {
     ) -> Option<Obstacle> {
         // SAFETY: the type's contract.
         let verdict = unsafe { dml_cpu::delta::check(record, len, dst_len) };
-        let valid_len = if verdict.code == Code::Success { len } else { verdict.completed };
+        let valid_len = verdict.good_len(len);
         let mut present = None;
         (0..valid_len).step_by(delta::ENTRY_LEN).find_map(|reachable| {
             // SAFETY: the entry lies within the record.

@@ -83,9 +83,7 @@ impl<'a> Offload<'a> {
             Op::DeltaApply { record, len, dst_len, .. } => {
                 // SAFETY: the contract of `run`.
                 let verdict = unsafe { dml_cpu::delta::check(record, len, dst_len) };
-                let good = command
-                    .op
-                    .part(0, if verdict.code == Code::Success { len } else { verdict.completed });
+                let good = command.op.part(0, verdict.good_len(len));
                 let applied = if good.size() == 0 {
                     verdict
                 } else {

@@ -10,7 +10,7 @@ mod share;
 use crate::run::Context;
 use crate::{Cpu, Outputs, Report, Status, Work};
 use dml_cpu::Stores;
-use dml_descriptor::{Code, Command, Op, Outcome, Progress, dif};
+use dml_descriptor::{Command, Op, Outcome, Progress, dif};
 
 /// What a task costs beside its bytes, as the bytes that take as long.
 pub(crate) const TASK_OVERHEAD: usize = 256;
@@ -128,7 +128,7 @@ async unsafe fn check_then_write(context: &Context, mut progress: Progress) -> O
         // SAFETY: the module's contract; both operations use only the stretch's memory.
         unsafe {
             let verdict = share::share(context, Progress::new(check), true).await;
-            let len = if verdict.code == Code::Success { len } else { verdict.completed };
+            let len = verdict.good_len(len);
             let write = Op::Dif { action, src, dst, len, config: config.unchecked() };
             share::share(context, Progress::new(write), true).await;
             progress.merge(&stretch, &verdict);
