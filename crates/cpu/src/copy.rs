@@ -44,14 +44,15 @@ pub(crate) unsafe fn copy<V: Lanes, const N: usize>(
         let start = bytes_to_alignment::<V>(dst[0]);
         let end = len - (len - start) % V::LEN;
         let overlaps = src.addr().abs_diff(dst[0].addr()) < len;
-        if !overlaps && stores == Stores::Streaming {
-            forward::<V, N, true>(src, dst, start, end);
-            end_streaming();
-        } else if if overlaps {
+        let runs_backward = if overlaps {
             src < dst[0].cast_const()
         } else {
             loads_would_trail_stores(src, dst[0])
-        } {
+        };
+        if !overlaps && stores == Stores::Streaming {
+            forward::<V, N, true>(src, dst, start, end);
+            end_streaming();
+        } else if runs_backward {
             backward::<V, N>(src, dst, start, end);
         } else {
             forward::<V, N, false>(src, dst, start, end);

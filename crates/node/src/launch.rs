@@ -11,7 +11,7 @@ use crate::words;
 use dml_descriptor::Opcode;
 use dml_device::Place;
 use dml_emulator::Emulator;
-use dml_job::{Attempt, Cpu, Failure, Job, Path, Request, Route, Run, WaitMode, Work, fail};
+use dml_job::{Attempt, Cpu, Failure, Job, Path, Pool, Request, Route, Run, WaitMode, Work, fail};
 use std::{sync::Arc, thread, time::Duration};
 
 /// Runs the job to its end, or if it need not be `blocking`, leaves it pending.
@@ -44,8 +44,8 @@ pub(crate) fn launch(state: &State, job: Job, arguments: Arguments, blocking: bo
     let run = unsafe { dml_job::start(Request { work, cpu, route, after }) };
     if !blocking && let Some(holds) = holds.clone() {
         run.begin();
-        if !run.is_finished() && if backend.is_some() { pool.watch(&run) } else { pool.spawn(&run) }
-        {
+        let hand_over = if backend.is_some() { Pool::watch } else { Pool::spawn };
+        if !run.is_finished() && hand_over(&pool, &run) {
             leave_pending(
                 state,
                 Pending { run, summary, backend, caller_helps: !is_own_pool, holds },
