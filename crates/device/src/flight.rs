@@ -47,7 +47,7 @@ impl RecordSlot {
 
 /// Commands on their way through a device: single descriptors, or the members of one batch.
 ///
-/// A descriptor cannot be recalled. Dropping a flight before it has landed therefore leaks the
+/// A real device cannot be stopped. Dropping a flight before it has landed therefore leaks the
 /// memory that the device may still use.
 pub struct Flight {
     port: Arc<Port>,
@@ -95,6 +95,11 @@ impl Flight {
     pub fn awaited(&self) -> Option<&RecordSlot> {
         // The last is likely to finish last, so most polls read one line.
         self.slots[self.submitted.clone()].iter().rev().find(|slot| !slot.is_answered())
+    }
+
+    /// Gives up on the results. See [`crate::Portal::recall`].
+    pub fn recall(&self) -> bool {
+        self.port.recall(&self.descriptors[self.submitted.clone()])
     }
 
     /// The records of the leading commands that ran.

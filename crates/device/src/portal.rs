@@ -14,6 +14,12 @@ pub trait Portal: Send + Sync {
     ///
     /// All memory that a taken descriptor names stays valid until its record is written.
     unsafe fn submit(&self, descriptors: &[Descriptor]) -> io::Result<usize>;
+
+    /// Asks for an early answer to descriptors that were taken, whose results nobody wants. Says
+    /// whether all of them are now sure to be answered soon, which no real device can promise.
+    fn recall(&self, _descriptors: &[Descriptor]) -> bool {
+        false
+    }
 }
 
 /// Why no descriptor was taken.
@@ -57,6 +63,10 @@ impl Port {
             Ok(0) => Err(Refusal::Full),
             other => other.map_err(Refusal::Failed),
         }
+    }
+
+    pub(crate) fn recall(&self, descriptors: &[Descriptor]) -> bool {
+        self.portal.recall(descriptors)
     }
 
     pub(crate) fn release(&self, entries: usize) {

@@ -3,8 +3,8 @@
 use crate::engine::Engine;
 use crate::pages::Pages;
 use dml_cpu::Kernels;
-use dml_descriptor::{Descriptor, Opcode};
-use dml_device::{Device, Mode, Portal};
+use dml_descriptor::{Code, Descriptor, Op, Opcode, Outcome, Record};
+use dml_device::{Device, Mode, Portal, RecordSlot};
 use fastrand::Rng;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::VecDeque;
@@ -171,5 +171,23 @@ impl Portal for EmulatedPortal {
         }
         // 9.3: a dedicated queue drops what does not fit, and nobody is told.
         Ok(if config.mode == Mode::Shared { taken } else { descriptors.len() })
+    }
+
+    /// Drops those that no engine has begun. The others take no longer than their work does.
+    fn recall(&self, descriptors: &[Descriptor]) -> bool {
+        let mut dropped = Record::default();
+        dropped.write(&Op::Nop, &Outcome::stopped(Code::HardwareError, 0), None);
+        let State { waiting, occupancy, .. } = &mut *self.scheduler.state.lock();
+        waiting.retain(|(ticket, descriptor)| {
+            let is_recalled = descriptors.contains(descriptor);
+            if is_recalled {
+                occupancy[ticket.queue] -= 1;
+                // SAFETY: its submitter keeps the record valid until it is written, which only
+                // the one who takes the descriptor out of the queue does.
+                unsafe { RecordSlot::answer(descriptor.record(), &dropped) };
+            }
+            !is_recalled
+        });
+        true
     }
 }
