@@ -24,3 +24,11 @@ export function unknownKey(name: string, key: string, known: readonly string[]):
     `${name} has no key ${JSON.stringify(key)}; its keys are ${known.join(', ')}`,
   );
 }
+
+/** A signal may come from another context or a polyfill, so it is known by what it has. */
+export function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
+  if (signal === undefined) return undefined;
+  if (typeof signal?.aborted === 'boolean' && typeof signal.addEventListener === 'function')
+    return signal;
+  throw new TypeError('signal must be an AbortSignal, such as the signal of an AbortController');
+}

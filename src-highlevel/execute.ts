@@ -1,8 +1,14 @@
-import { load, rejectSurplus, resultOf, reworded, unload } from './call.js';
-import { tryDirect } from './direct.js';
+// The shortest way through a small call. Everything here is shaped by the benchmark: most of such a
+// call's time is the call itself, so `execute` must be small enough for the engine to inline into its
+// callers, and must make no array of its arguments. The plain way is `executeJob`.
+
+import { DirectCall } from '../src-lowlevel/index.js';
+import { load, resultOf } from './call.js';
 import { type Op, type Plan, planOf } from './op.js';
 import { type ExecutionPath, jobsOf } from './paths.js';
-import type { Result } from './results.js';
+import type { AnyResult, Result } from './results.js';
+
+const { DECLINED } = DirectCall;
 
 /**
  * Runs an operation and returns its result. A failure is a status with a `message`; only an argument
@@ -27,28 +33,41 @@ export function execute(
   return result ?? executeJobOutOfLine(path, plan, a, b, c, d);
 }
 
-function executeJob(
-  path: ExecutionPath,
+/** The call's result if it could be done with no job, within `limit` bytes. Otherwise nothing has changed. */
+export function tryDirect(
   plan: Plan,
+  limit: number,
   a: unknown,
   b: unknown,
   c: unknown,
-  d: unknown,
-): Result {
-  rejectSurplus(plan, [a, b, c, d]);
-  const job = path.jobs.shared();
-  try {
-    const refusal = load(job, plan, a, b, c);
-    if (refusal) return refusal;
-    job.numaId = path.numaId;
-    return resultOf(plan, job.execute(), job);
-  } catch (error) {
-    throw reworded(plan, error);
-  } finally {
-    unload(job);
-  }
+): AnyResult | undefined {
+  const { direct, scalarAt, result } = plan;
+  if (direct === undefined) return undefined;
+  // A pattern comes before the views, and a seed after them.
+  const scalar = scalarAt < 0 ? 0 : scalarAt === 0 ? a : scalarAt === 1 ? b : c;
+  const value = direct.run(
+    limit,
+    scalar === undefined ? 0 : (scalar as number),
+    scalarAt === 0 ? b : a,
+    b,
+    c,
+  );
+  if (value === DECLINED) return undefined;
+  if (result === 'crc') return { status: 'ok', crcValue: value };
+  return result === 'compare' ? compared(value) : { status: 'ok' };
 }
 
-// The engine inlines nothing through a proxy. That keeps `execute` small enough to be inlined into
-// its callers, where most of it folds away, which takes a fifth off a small call.
+function compared(offset: number): AnyResult {
+  return { status: 'ok', result: offset < 0 ? 0 : 1, bytesCompleted: offset < 0 ? 0 : offset | 0 };
+}
+
+function executeJob({ jobs, numaId }: ExecutionPath, plan: Plan, ...args: unknown[]): Result {
+  const job = jobs.borrow();
+  job.numaId = numaId;
+  const result = load(job, plan, args) ?? resultOf(plan, job.execute(), job);
+  jobs.giveBack(job);
+  return result;
+}
+
+// The engine inlines nothing through a proxy, which takes a fifth off a small call.
 const executeJobOutOfLine = new Proxy(executeJob, {});

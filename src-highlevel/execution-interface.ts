@@ -1,5 +1,5 @@
 import { type Allocator, ThreadPool } from '../src-lowlevel/index.js';
-import { checkOptions } from './checks.js';
+import { checkOptions, checkSignal } from './checks.js';
 
 /**
  * Is handed a task, and calls it when it likes. The task starts the work and returns a promise that
@@ -13,18 +13,21 @@ export interface ExecutionInterfaceOptions {
   executor?: ThreadPool | Executor | undefined;
   /** Supplies the memory for each submitted job's fields. */
   allocator?: Allocator | undefined;
+  /** Aborting it stops the work at its next piece, which then gives `execution_failed`. */
+  signal?: AbortSignal | undefined;
 }
 
-const KEYS = ['executor', 'allocator'];
+const KEYS = ['executor', 'allocator', 'signal'];
 
-/** Tells `submit`, as its last argument, where to run the work and where to keep its fields. */
+/** Tells `submit`, as its last argument, where to run the work, where to keep its fields and when to stop. */
 export class ExecutionInterface {
   readonly executor: ThreadPool | Executor | undefined;
   readonly allocator: Allocator | undefined;
+  readonly signal: AbortSignal | undefined;
 
   constructor(options: ExecutionInterfaceOptions = {}) {
     checkOptions(options, KEYS);
-    const { executor, allocator } = options;
+    const { executor, allocator, signal } = options;
     if (
       executor !== undefined &&
       typeof executor !== 'function' &&
@@ -37,6 +40,7 @@ export class ExecutionInterface {
     }
     this.executor = executor;
     this.allocator = allocator;
+    this.signal = checkSignal(signal);
     Object.freeze(this);
   }
 }

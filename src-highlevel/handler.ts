@@ -39,6 +39,22 @@ export class Handler<Outcome extends Result = Result> implements PromiseLike<Out
     onFulfilled?: ((result: Outcome) => Fulfilled | PromiseLike<Fulfilled>) | null,
     onRejected?: ((reason: unknown) => Rejected | PromiseLike<Rejected>) | null,
   ): Promise<Fulfilled | Rejected> {
-    return (this.#work.settled() as Promise<Outcome>).then(onFulfilled, onRejected);
+    const give =
+      typeof onFulfilled === 'function'
+        ? onFulfilled
+        : (result: Outcome) => result as unknown as Fulfilled;
+    return this.#work.ended().then(() => give(this.get()), onRejected);
+  }
+
+  /** As a promise's. A failure is a status, so `onRejected` is never called. */
+  catch<Rejected = never>(
+    onRejected?: ((reason: unknown) => Rejected | PromiseLike<Rejected>) | null,
+  ): Promise<Outcome | Rejected> {
+    return this.then(undefined, onRejected);
+  }
+
+  /** As a promise's. */
+  finally(onFinally?: (() => void) | null): Promise<Outcome> {
+    return this.then().finally(onFinally);
   }
 }

@@ -1,6 +1,14 @@
 // Operations as values: what each runs as, what its arguments mean, and its modifiers.
 
-import { DirectCall, ExpectedResult, Flag, Operation } from '../src-lowlevel/index.js';
+import {
+  DirectCall,
+  ExpectedResult,
+  type FieldNames,
+  Flag,
+  Job,
+  Operation,
+  Path,
+} from '../src-lowlevel/index.js';
 import type { Result, ResultKind } from './results.js';
 
 declare const signature: unique symbol;
@@ -53,16 +61,17 @@ export interface FlushOp<Args extends unknown[]> extends MemoryOp<Args> {
   dontInvalidateCache(): this;
 }
 
-const VIEW_FIELDS = [
-  'sourceFirst',
-  'sourceSecond',
-  'destinationFirst',
-  'destinationSecond',
-] as const;
-
-/** What an argument that is not a view stands for. An operation has at most one. */
-export type Extra = 'pattern' | 'seed' | 'previous' | 'sequence' | 'difOptions';
-type Role = (typeof VIEW_FIELDS)[number] | Extra;
+/** The field of a job that an argument goes to. A delta's result gives the length of its record. */
+export type Role =
+  | 'sourceFirst'
+  | 'sourceSecond'
+  | 'destinationFirst'
+  | 'destinationSecond'
+  | 'pattern'
+  | 'crc'
+  | 'difConfig'
+  | 'batch'
+  | 'deltaResult';
 type Modifier = Exclude<
   keyof (ComparingOp<[], Result> & CrcOp<[], Result> & FlushOp<[]>),
   keyof Op
@@ -74,13 +83,33 @@ export interface Declaration {
   flags?: number;
   /** Each argument's name and role, in order. */
   parameters: Record<string, Role>;
-  /** Whether the first destination must be as long as the source. Second ones always must. */
+  /** Whether the destinations must be as long as the source. A second source always must. */
   sameLength?: boolean;
   result: ResultKind;
   modifiers: Modifier[];
 }
 
-export const ABSENT = -1;
+/** It never runs. Names that a job has checked once cost other jobs nothing to take. */
+const namer = new Job(Path.Software);
+
+/** The call's own words for its job's fields. */
+function namesOf({ name, parameters }: Declaration): FieldNames {
+  const by: Partial<Record<Role, string>> = Object.fromEntries(
+    Object.entries(parameters).map(([parameter, role]) => [role, parameter]),
+  );
+  const { sourceFirst, sourceSecond, destinationFirst, destinationSecond, crc, deltaResult } = by;
+  namer.names = {
+    operation: name,
+    sourceFirst,
+    sourceSecond,
+    destinationFirst,
+    destinationSecond,
+    crc,
+    sourceLength: deltaResult ? `${deltaResult}.deltaRecordSize` : `the length of ${sourceFirst}`,
+    destinationLength: `the length of ${destinationFirst}`,
+  };
+  return namer.names;
+}
 
 /**
  * Every operation is an instance of this one class, so that a program which mixes them keeps its
@@ -93,17 +122,16 @@ export class Plan {
   readonly flags: number;
   readonly expectedResult: number;
   readonly result: ResultKind;
-  readonly sameLength: boolean;
+  /** Each argument's role, in order. */
+  readonly roles: readonly Role[];
+  readonly arity: number;
+  /** The positions of the views that must be of one length. */
+  readonly sameLength: readonly number[];
+  readonly names: FieldNames;
   /** The quick way to run it, if it has one. */
   readonly direct: DirectCall | undefined;
-  readonly arity: number;
-  // The positions of the arguments with these roles.
-  readonly sourceFirst: number;
-  readonly sourceSecond: number;
-  readonly destinationFirst: number;
-  readonly destinationSecond: number;
-  readonly extraAt: number;
-  readonly extra: Extra | undefined;
+  /** The position of its pattern or seed, or -1. */
+  readonly scalarAt: number;
   /** Modifiers are often applied inside a loop, so each variant of a declaration is made once. */
   readonly #variants: Map<number, Plan>;
 
@@ -120,17 +148,18 @@ export class Plan {
     this.flags = flags;
     this.expectedResult = expectedResult;
     this.result = declaration.result;
-    this.sameLength = declaration.sameLength ?? false;
+    this.roles = roles;
+    this.arity = roles.length;
+    const matched = roles.filter(
+      (role) =>
+        role.startsWith('source') || (declaration.sameLength && role.startsWith('destination')),
+    );
+    this.sameLength = matched.length > 1 ? matched.map((role) => roles.indexOf(role)) : [];
+    this.names = namesOf(declaration);
     this.direct = DirectCall.supports(this.operation, flags)
       ? new DirectCall(this.operation, flags)
       : undefined;
-    this.arity = roles.length;
-    this.sourceFirst = roles.indexOf('sourceFirst');
-    this.sourceSecond = roles.indexOf('sourceSecond');
-    this.destinationFirst = roles.indexOf('destinationFirst');
-    this.destinationSecond = roles.indexOf('destinationSecond');
-    this.extraAt = roles.findIndex((role) => !VIEW_FIELDS.some((field) => field === role));
-    this.extra = roles[this.extraAt] as Extra | undefined;
+    this.scalarAt = roles.findIndex((role) => role === 'pattern' || role === 'crc');
     this.#variants = variants;
     Object.freeze(this);
   }

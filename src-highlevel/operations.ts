@@ -113,7 +113,7 @@ export const applyDelta: MemoryOp<
   name: 'applyDelta',
   operation: Operation.DeltaApply,
   flags: WRITES,
-  parameters: { delta: 'sourceFirst', dst: 'destinationFirst', previous: 'previous' },
+  parameters: { delta: 'sourceFirst', dst: 'destinationFirst', previous: 'deltaResult' },
   result: 'plain',
   modifiers: ['blockOnFault'],
 });
@@ -123,7 +123,7 @@ export const crc: CrcOp<[src: Bytes, seed?: number], CrcResult> = declare({
   name: 'crc',
   operation: Operation.Crc,
   flags: Flag.CrcReadSeed,
-  parameters: { src: 'sourceFirst', seed: 'seed' },
+  parameters: { src: 'sourceFirst', seed: 'crc' },
   result: 'crc',
   modifiers: ['blockOnFault', 'bypassReflection', 'bypassDataReflection'],
 });
@@ -133,7 +133,7 @@ export const copyCrc: CrcOp<[src: Bytes, dst: Bytes, seed?: number], CrcResult> 
   name: 'copyCrc',
   operation: Operation.CopyCrc,
   flags: WRITES | Flag.CrcReadSeed,
-  parameters: { ...COPYING, seed: 'seed' },
+  parameters: { ...COPYING, seed: 'crc' },
   sameLength: true,
   result: 'crc',
   modifiers: ['blockOnFault', 'bypassReflection', 'bypassDataReflection'],
@@ -143,7 +143,7 @@ export const copyCrc: CrcOp<[src: Bytes, dst: Bytes, seed?: number], CrcResult> 
 export const difCheck: MemoryOp<[src: Bytes, options?: DifCheckOptions], DifCheckResult> = declare({
   name: 'difCheck',
   operation: Operation.DifCheck,
-  parameters: { src: 'sourceFirst', options: 'difOptions' },
+  parameters: { src: 'sourceFirst', options: 'difConfig' },
   result: 'dif',
   modifiers: ['blockOnFault'],
 });
@@ -153,7 +153,7 @@ export const difInsert: MemoryOp<[src: Bytes, dst: Bytes, options?: DifInsertOpt
   name: 'difInsert',
   operation: Operation.DifInsert,
   flags: WRITES,
-  parameters: { ...COPYING, options: 'difOptions' },
+  parameters: { ...COPYING, options: 'difConfig' },
   result: 'plain',
   modifiers: ['blockOnFault'],
 });
@@ -167,7 +167,7 @@ export const difStrip: MemoryOp<
   operation: Operation.DifStrip,
   // Callers do not choose their buffers' addresses, and two allocations are often neighbours.
   flags: WRITES | Flag.DifStripAllowAdjacent,
-  parameters: { ...COPYING, options: 'difOptions' },
+  parameters: { ...COPYING, options: 'difConfig' },
   result: 'dif',
   modifiers: ['blockOnFault'],
 });
@@ -180,7 +180,7 @@ export const difUpdate: MemoryOp<
   name: 'difUpdate',
   operation: Operation.DifUpdate,
   flags: WRITES,
-  parameters: { ...COPYING, options: 'difOptions' },
+  parameters: { ...COPYING, options: 'difConfig' },
   result: 'dif',
   modifiers: ['blockOnFault'],
 });

@@ -121,6 +121,7 @@ const NAMES = new Map<Status, StatusName>([
   [Status.OverlappingBufferError, 'buffers_overlapping'],
   [Status.DeltaRecordSizeError, 'delta_bad_size'],
   [Status.BatchTaskIndexOverflow, 'batch_overflow'],
+  [Status.Cancelled, 'execution_failed'],
   [Status.JobOperationError, 'unsupported_operation'],
   [Status.WorkQueueOverflowError, 'queue_busy'],
   [Status.JobFlagsError, 'config_error'],
@@ -133,7 +134,7 @@ export function nameOf(status: Status): StatusName {
 
 /** Whether a job that failed with this status has written outputs for a result of this kind. */
 export function hasOutputs(status: Status, kind: ResultKind): boolean {
-  if (status === Status.BatchError) return kind === 'batch';
+  if (status === Status.BatchError || status === Status.Cancelled) return kind === 'batch';
   return (
     status === Status.FalsePredicateOk ||
     status === Status.PageFaultError ||

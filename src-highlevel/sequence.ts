@@ -1,14 +1,8 @@
-import { type Allocator, Batch, Job, Operation, Path, Status } from '../src-lowlevel/index.js';
-import {
-  batches,
-  inCallersWords,
-  load,
-  rejectSurplus,
-  resultOf,
-  reworded,
-  unload,
-} from './call.js';
+import { type Allocator, Batch, type Job, Operation, Path, Status } from '../src-lowlevel/index.js';
+import { batches, load, resultOf } from './call.js';
 import { checkInteger } from './checks.js';
+import { MAX_BATCH_SLOTS } from './generated/limits.js';
+import { JobSource } from './jobs.js';
 import { type Op, type Plan, declare, planOf } from './op.js';
 import {
   type AnyResult,
@@ -18,10 +12,8 @@ import {
   nameOf,
 } from './results.js';
 
-const MAX_CAPACITY = 4_194_304;
-
-/** Carries each added call's fields to its slot. It never runs. */
-const carrier = new Job(Path.Software);
+/** These jobs carry each added call's fields to its slot. They never run. */
+const carriers = new JobSource(Path.Software);
 
 /** Calls that `batch` runs as one job, in order on the CPU and between fences on a device. It is reusable. */
 export class Sequence {
@@ -34,7 +26,7 @@ export class Sequence {
    * @param allocator Supplies the memory for their fields.
    */
   constructor(capacity: number, allocator?: Allocator) {
-    this.#batch = new Batch(checkInteger('capacity', capacity, MAX_CAPACITY), allocator);
+    this.#batch = new Batch(checkInteger('capacity', capacity, MAX_BATCH_SLOTS), allocator);
     this.#batch.length = 0;
     batches.set(this, this.#batch);
   }
@@ -46,7 +38,7 @@ export class Sequence {
 
   /** The calls added so far. */
   get length(): number {
-    return this.#plans.length;
+    return this.#batch.length;
   }
 
   /** Why the last `add` was refused; empty if it was not. */
@@ -61,33 +53,33 @@ export class Sequence {
   ): StatusName;
   add(op: Op, ...args: unknown[]): StatusName {
     const plan = planOf(op);
-    rejectSurplus(plan, args);
-    try {
-      const refusal = load(carrier, plan, args[0], args[1], args[2]);
-      this.#message = refusal?.message ?? '';
-      return refusal?.status ?? this.#append(plan);
-    } catch (error) {
-      throw reworded(plan, error);
-    } finally {
-      unload(carrier);
-    }
+    const carrier = carriers.borrow();
+    const refusal = load(carrier, plan, args);
+    this.#message = refusal?.message ?? '';
+    const status = refusal?.status ?? this.#append(plan, carrier);
+    carriers.giveBack(carrier);
+    return status;
   }
 
   /** What `execute` would have returned for a call, as of the last run. One that did not run has the status `error`. */
   result(index: number): AnyResult {
-    const plan = this.#plans[checkInteger('index', index, Number.MAX_SAFE_INTEGER)];
-    if (!plan)
+    if (checkInteger('index', index, Number.MAX_SAFE_INTEGER) >= this.length)
       throw new RangeError(
         `index must be below the sequence's length, ${this.length}, but it is ${index}`,
       );
     const outcome = this.#batch.outcome(index);
-    return resultOf(plan, outcome.status, outcome);
+    return resultOf(this.#plans[index]!, outcome.status, outcome);
   }
 
-  #append(plan: Plan): StatusName {
-    const status = this.#batch.set(this.length, carrier);
-    if (status === Status.Ok) this.#batch.length = this.#plans.push(plan);
-    else this.#message = inCallersWords(plan, this.#batch.message);
+  #append(plan: Plan, carrier: Job): StatusName {
+    const index = this.length;
+    const status = this.#batch.set(index, carrier);
+    if (status === Status.Ok) {
+      this.#plans[index] = plan;
+      this.#batch.length = index + 1;
+    } else {
+      this.#message = this.#batch.message;
+    }
     return nameOf(status);
   }
 }
@@ -96,7 +88,7 @@ export class Sequence {
 export const batch: Op<[sequence: Sequence], BatchResult> = declare({
   name: 'batch',
   operation: Operation.Batch,
-  parameters: { sequence: 'sequence' },
+  parameters: { sequence: 'batch' },
   result: 'batch',
   modifiers: [],
 });

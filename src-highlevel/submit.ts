@@ -1,15 +1,18 @@
-import { type Job, Status, ThreadPool } from '../src-lowlevel/index.js';
-import { load, rejectSurplus, resultOf, reworded, unload } from './call.js';
-import { tryDirect } from './direct.js';
+import { Status, ThreadPool } from '../src-lowlevel/index.js';
+import { ABORTED, abortWith } from './abort.js';
+import { load, refuse, resultOf } from './call.js';
+import { Deferred } from './deferred.js';
+import { tryDirect } from './execute.js';
 import { ExecutionInterface } from './execution-interface.js';
+import { HAND_OVER_BYTES } from './generated/limits.js';
 import { Handler } from './handler.js';
+import { unload } from './jobs.js';
 import { type Op, type Plan, planOf } from './op.js';
 import { type ExecutionPath, jobsOf } from './paths.js';
 import type { Result } from './results.js';
-import { Deferred, Finished, type Work, start } from './work.js';
+import { type Call, Finished, Running, type Work, refused, start } from './work.js';
 
-/** The most that the low level, too, would do before `submit` returns. */
-const INLINE_BYTES = 64 * 1024;
+const PLAIN = new ExecutionInterface();
 
 /** An operation's arguments, with or without its optional last one, and then an interface. */
 type WithInterface<Args extends unknown[]> =
@@ -23,7 +26,7 @@ type WithInterface<Args extends unknown[]> =
 
 /**
  * Starts an operation without blocking, and returns a handler to await. It takes the arguments of
- * `execute`, and then an optional `ExecutionInterface`. Work of up to 64 KiB on the CPU is done at
+ * `execute`, and then an optional `ExecutionInterface`. Work of up to 256 KiB on the CPU is done at
  * once, since handing it over would cost more.
  */
 export function submit<Args extends unknown[], Outcome extends Result>(
@@ -32,46 +35,46 @@ export function submit<Args extends unknown[], Outcome extends Result>(
   ...args: NoInfer<WithInterface<Args>>
 ): Handler<Outcome>;
 export function submit(path: ExecutionPath, op: Op, ...args: unknown[]): Handler {
-  const jobs = jobsOf(path);
+  const limit = Math.min(jobsOf(path).cpuLimit(), HAND_OVER_BYTES);
   const plan = planOf(op);
-  const custom =
-    args.at(-1) instanceof ExecutionInterface ? (args.pop() as ExecutionInterface) : undefined;
-  rejectSurplus(plan, args);
-  const direct = custom
-    ? undefined
-    : tryDirect(plan, Math.min(jobs.cpuLimit(), INLINE_BYTES), args[0], args[1], args[2]);
-  return new Handler(direct ? new Finished(direct, true) : submitJob(path, plan, args, custom));
+  const last = args[args.length - 1];
+  if (last instanceof ExecutionInterface)
+    return new Handler(submitJob(path, plan, args.slice(0, -1), last));
+  const result =
+    args.length > plan.arity ? undefined : tryDirect(plan, limit, args[0], args[1], args[2]);
+  return new Handler(
+    result ? new Finished(result, true, true) : submitJob(path, plan, args, PLAIN),
+  );
 }
 
 function submitJob(
-  path: ExecutionPath,
+  { jobs, numaId }: ExecutionPath,
   plan: Plan,
   args: unknown[],
-  custom: ExecutionInterface | undefined,
+  { executor, allocator, signal }: ExecutionInterface,
 ): Work {
-  const { jobs } = path;
-  const job = custom ? jobs.create(custom.allocator) : jobs.borrow();
-  let work: Work | undefined;
-  try {
-    const refusal = load(job, plan, args[0], args[1], args[2]);
-    job.numaId = path.numaId;
-    work = refusal ? new Finished(refusal, false) : dispatch(plan, job, custom?.executor);
-    return work;
-  } catch (error) {
-    throw reworded(plan, error);
-  } finally {
-    if (!custom && (work === undefined || work instanceof Finished)) {
-      unload(job);
-      jobs.giveBack(job);
-    }
-  }
+  const lender = allocator || typeof executor === 'function' ? undefined : jobs;
+  const call = { plan, job: lender?.borrow() ?? jobs.create(allocator), lender };
+  call.job.numaId = numaId;
+  const refusal =
+    load(call.job, plan, args) ??
+    (signal?.aborted ? refuse(plan, 'execution_failed', ABORTED) : undefined);
+  const work = refusal ? refused(call, refusal) : dispatch(call, executor);
+  // The low level keeps the buffers for as long as the work needs them, and no longer.
+  if (work instanceof Running) unload(call.job);
+  if (signal && !(work instanceof Finished)) abortWith(signal, work);
+  return work;
 }
 
-function dispatch(plan: Plan, job: Job, executor: ExecutionInterface['executor']): Work {
+function dispatch(
+  call: Call,
+  executor: ExecutionInterface['executor'],
+): Finished | Running | Deferred {
+  const { plan, job } = call;
   if (executor instanceof ThreadPool) job.threadPool = executor;
-  if (typeof executor !== 'function') return start(plan, job);
+  if (typeof executor !== 'function') return start(call);
   const verdict = job.validate();
   return verdict === Status.Ok
-    ? new Deferred(plan, job, executor)
-    : new Finished(resultOf(plan, verdict, job), false);
+    ? new Deferred(call, executor)
+    : refused(call, resultOf(plan, verdict, job));
 }

@@ -1,8 +1,8 @@
-// The three states that submitted work can be found in.
+// The states that submitted work can be found in.
 
-import { type Job, Status } from '../src-lowlevel/index.js';
-import { refuse, resultOf } from './call.js';
-import type { Executor } from './execution-interface.js';
+import { Job, Path, Status } from '../src-lowlevel/index.js';
+import { resultOf } from './call.js';
+import type { JobSource } from './jobs.js';
 import type { Plan } from './op.js';
 import type { Result } from './results.js';
 
@@ -12,16 +12,36 @@ export interface Work {
   /** The result, if there is one yet. */
   poll(): Result | undefined;
   wait(): Result;
-  settled(): Promise<Result>;
+  /** Fulfilled once there is a result. */
+  ended(): Promise<unknown>;
+  /** Stops it, unless it has a result. */
+  abort(): void;
 }
+
+/** A call whose job is loaded. */
+export interface Call {
+  readonly plan: Plan;
+  readonly job: Job;
+  /** Where the job goes back to, if it was borrowed. */
+  readonly lender: JobSource | undefined;
+}
+
+const FULFILLED = Promise.resolve();
+/** It never runs, so its `settled` waits only for the event loop, when that is overdue. */
+const pacer = new Job(Path.Software);
+/** Asking the pacer costs as much as a small call, so those share the cost. */
+const SMALL_CALLS_PER_QUESTION = 32;
+let smallCalls = 0;
 
 export class Finished implements Work {
   readonly accepted: boolean;
   readonly #result: Result;
+  readonly #wasSmall: boolean;
 
-  constructor(result: Result, accepted: boolean) {
+  constructor(result: Result, accepted: boolean, wasSmall = false) {
     this.#result = result;
     this.accepted = accepted;
+    this.#wasSmall = wasSmall;
   }
 
   poll(): Result {
@@ -32,97 +52,61 @@ export class Finished implements Work {
     return this.#result;
   }
 
-  settled(): Promise<Result> {
-    return Promise.resolve(this.#result);
+  ended(): Promise<unknown> {
+    if (this.#wasSmall && ++smallCalls < SMALL_CALLS_PER_QUESTION) return FULFILLED;
+    smallCalls = 0;
+    return pacer.settled();
   }
+
+  abort(): void {}
 }
 
-class Running implements Work {
+/** Any line here can be interrupted, so the result is stored before the job is let go. */
+export class Running implements Work {
   readonly accepted = true;
-  readonly #plan: Plan;
-  /** Dropped with its buffers as soon as there is a result. */
-  #job: Job | undefined;
+  #call: Call | undefined;
   #result: Result | undefined;
+  /** Told once there is a result. */
+  onEnded: (() => void) | undefined;
 
-  constructor(plan: Plan, job: Job) {
-    this.#plan = plan;
-    this.#job = job;
+  constructor(call: Call) {
+    this.#call = call;
   }
 
   poll(): Result | undefined {
-    const status = this.#job?.check();
-    if (status !== undefined && status !== Status.BeingProcessed) {
-      this.#result = resultOf(this.#plan, status, this.#job!);
-      this.#job = undefined;
-    }
+    if (this.#call === undefined) return this.#result;
+    const { plan, job, lender } = this.#call;
+    const status = job.check();
+    if (status === Status.BeingProcessed) return undefined;
+    this.#result ??= resultOf(plan, status, job);
+    this.#call = undefined;
+    lender?.giveBack(job);
+    this.onEnded?.();
     return this.#result;
   }
 
   wait(): Result {
-    this.#job?.wait();
+    if (this.poll() === undefined) this.#call!.job.wait();
     return this.poll()!;
   }
 
-  async settled(): Promise<Result> {
-    await this.#job?.settled();
-    return this.poll()!;
+  ended(): Promise<unknown> {
+    return (this.#call?.job ?? pacer).settled();
+  }
+
+  abort(): void {
+    this.#call?.job.cancel();
   }
 }
 
-/** Submits a loaded job, which belongs to the work from then on unless that is `Finished`. */
-export function start(plan: Plan, job: Job): Work {
+/** Work that was over before it began. */
+export function refused({ job, lender }: Call, result: Result): Finished {
+  lender?.giveBack(job);
+  return new Finished(result, false);
+}
+
+export function start(call: Call): Finished | Running {
+  const { plan, job } = call;
   const verdict = job.submit();
-  if (verdict !== Status.Ok) return new Finished(resultOf(plan, verdict, job), false);
-  const status = job.check();
-  return status === Status.BeingProcessed
-    ? new Running(plan, job)
-    : new Finished(resultOf(plan, status, job), true);
-}
-
-/** Work that starts when its executor says so, or when someone blocks on it. */
-export class Deferred implements Work {
-  #start: (() => Work) | undefined;
-  #work: Work | undefined;
-  #announce!: (work: Work) => void;
-  readonly #started = new Promise<Work>((resolve) => (this.#announce = resolve));
-
-  constructor(plan: Plan, job: Job, executor: Executor) {
-    this.#start = start.bind(undefined, plan, job);
-    const scheduled = executor(this.#task);
-    // An executor that fails will never call the task, and whoever awaits must not wait for ever.
-    Promise.resolve(scheduled).catch(this.#abandon.bind(this, plan));
-  }
-
-  get accepted(): boolean {
-    return this.#work?.accepted ?? true;
-  }
-
-  poll(): Result | undefined {
-    return this.#work?.poll();
-  }
-
-  wait(): Result {
-    return this.#begin().wait();
-  }
-
-  async settled(): Promise<Result> {
-    return (await this.#started).settled();
-  }
-
-  readonly #task = async (): Promise<void> => {
-    await this.#begin().settled();
-  };
-
-  #abandon(plan: Plan, error: unknown): void {
-    const cause = error instanceof Error ? error.message : 'it gave no Error';
-    const message = `the executor failed before it started the work (${cause}); mend it and submit again`;
-    this.#start = () => new Finished(refuse(plan, 'execution_failed', message), false);
-    this.#begin();
-  }
-
-  #begin(): Work {
-    if (this.#work === undefined) this.#announce((this.#work = this.#start!()));
-    this.#start = undefined;
-    return this.#work;
-  }
+  return verdict === Status.Ok ? new Running(call) : refused(call, resultOf(plan, verdict, job));
 }

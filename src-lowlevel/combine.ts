@@ -1,4 +1,4 @@
-import { addon } from './addon.js';
+import { addon } from './native/addon.js';
 import { checkInteger, checkUint32, checkUint64 } from './checks.js';
 
 /**

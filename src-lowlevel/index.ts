@@ -1,7 +1,7 @@
 // The low level: raw jobs, batches, flags and statuses, as in Intel DML's C API.
 
-export { type AllocOptions, alloc } from './alloc.js';
-export { Batch, type TaskOutcome } from './batch.js';
+export { type AllocOptions, alloc } from './memory/alloc.js';
+export { Batch, type TaskOutcome } from './jobs/batch.js';
 export { crc32cCombine } from './combine.js';
 export {
   DifFlag,
@@ -12,12 +12,13 @@ export {
   Path,
   Status,
   WaitMode,
-} from './constants.js';
-export { decodeCompletion, decodeDescriptor } from './decode.js';
-export type { DecodedCompletion, DecodedDescriptor } from './decoded.js';
-export { DirectCall } from './direct.js';
-export type { DifConfig, TaskFields } from './fields.js';
-export { Job } from './job.js';
+} from './generated/constants.js';
+export { decodeCompletion, decodeDescriptor } from './descriptors/decode.js';
+export type { DecodedCompletion, DecodedDescriptor } from './descriptors/decoded.js';
+export { DirectCall } from './jobs/direct.js';
+export type { DifConfig, TaskFields } from './jobs/fields.js';
+export type { FieldNames } from './jobs/names.js';
+export { Job } from './jobs/job.js';
 export type {
   EmulateOptions,
   NodeInfo,
@@ -25,9 +26,9 @@ export type {
   PlatformStats,
   QueueInfo,
   QueueStats,
-} from './platform-types.js';
-export { Platform } from './platform.js';
-export { type RuntimeInfo, runtimeInfo } from './session.js';
-export { ThreadPool, type ThreadPoolOptions } from './thread-pool.js';
-export { type Bytes, byteLength, makeView } from './views.js';
-export type { Allocator } from './word-memory.js';
+} from './platforms/types.js';
+export { Platform } from './platforms/platform.js';
+export { type RuntimeInfo, runtimeInfo } from './native/session.js';
+export { ThreadPool, type ThreadPoolOptions } from './platforms/thread-pool.js';
+export { type Bytes, byteLength, makeView } from './memory/views.js';
+export type { Allocator } from './jobs/word-memory.js';

@@ -1,4 +1,4 @@
-// The public surface, the layers, and the numbers that two languages share.
+// The public surface and the layers.
 
 import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -39,7 +39,7 @@ function declarationsOf(names) {
     const own = declarations
       .filter((each) => each.name === name)
       .map((each) => withoutComments(each.text));
-    for (const mentioned of own.join('').match(/\b[A-Z]\w+/g) ?? []) reached.add(mentioned);
+    for (const mentioned of own.join('').match(/\b[A-Z][a-z]\w*/g) ?? []) reached.add(mentioned);
   }
   return declarations
     .filter(({ name }) => reached.has(name))
@@ -94,24 +94,9 @@ test('each layer reaches those below only through their indexes, and only one fi
     t.deepEqual([...new Set(reached)].toSorted(), below);
     t.deepEqual(
       sources.filter(([, text]) => /dlopen|\.node\b['`]/.test(text)).map(([name]) => name),
-      layer === 'src-lowlevel' ? ['addon.ts'] : [],
+      layer === 'src-lowlevel' ? ['native/addon.ts'] : [],
     );
   }
-});
-
-test("TypeScript's constants are those of the Rust crates", (t) => {
-  const binary = readdirSync(join(ROOT, 'dist')).find((name) => name.endsWith('.node'));
-  const { words, ...tables } = createRequire(import.meta.url)(
-    join(ROOT, 'dist', binary),
-  ).constants();
-  t.is(Object.keys(tables).length, 6);
-  for (const [name, table] of Object.entries(tables))
-    t.deepEqual({ ...lowLevel[name] }, table, name);
-  const offsets = [...read('src-lowlevel/words.ts').matchAll(/const (\w+) = (\w+);/g)];
-  t.deepEqual(
-    Object.fromEntries(offsets.map(([, name, value]) => [name, Number(value.replaceAll('_', ''))])),
-    words,
-  );
 });
 
 test('require() gives the same package as import', (t) => {

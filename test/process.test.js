@@ -32,7 +32,7 @@ test.serial(
   async (t) => {
     const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json')));
     const { stdout } = await evaluate(INFO, { env: { DML_THREADS: '1', DML_ISA: 'Portable' } });
-    t.deepEqual(JSON.parse(stdout), { version, isa: 'portable', threads: 1 });
+    t.deepEqual(JSON.parse(stdout), { version, isa: 'portable', threads: 1, asynchronous: 'all' });
     for (const env of [{ DML_THREADS: '0' }, { DML_THREADS: 'many' }, { DML_ISA: 'avx3' }]) {
       t.regex(
         (await evaluate(INFO, { env })).stderr,

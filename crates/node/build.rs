@@ -2,7 +2,7 @@
 
 fn main() {
     napi_build::setup();
-    println!("cargo::rerun-if-changed=src/hold.cc");
+    println!("cargo::rerun-if-changed=src/buffers/store.cc");
     if std::env::var_os("CARGO_CFG_UNIX").is_some() {
         // It uses only inline parts of the C++ library, so the addon need not link to one.
         let flags = ["-fno-exceptions", "-fno-rtti"];
@@ -11,7 +11,7 @@ fn main() {
             .std("c++17")
             .flags(flags)
             .cpp_link_stdlib(None)
-            .file("src/hold.cc")
-            .compile("hold");
+            .file("src/buffers/store.cc")
+            .compile("store");
     }
 }

@@ -1,6 +1,6 @@
 // A machine from an accel-config file, held to the rules that the driver would apply to it.
 
-import type { Blueprint, DeviceBlueprint, QueueBlueprint } from '../platform-types.js';
+import type { Blueprint, DeviceBlueprint, QueueBlueprint } from '../platforms/types.js';
 import {
   type DeviceEntry,
   type EngineEntry,

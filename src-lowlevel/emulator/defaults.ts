@@ -1,6 +1,6 @@
 // What an emulated device is unless told otherwise: an early DSA 1.0, which had all 17 operations.
 
-import { Operation } from '../constants.js';
+import { Operation } from '../generated/constants.js';
 
 export const MAX_DEVICES = 256;
 export const MAX_NODES = 1024;

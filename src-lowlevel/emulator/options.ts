@@ -2,8 +2,8 @@
 
 import type { ZodType } from 'zod';
 import { checkKeys } from '../checks.js';
-import { Operation } from '../constants.js';
-import type { EmulateOptions, OpenOptions, PlatformSpec } from '../platform-types.js';
+import { Operation } from '../generated/constants.js';
+import type { EmulateOptions, OpenOptions, PlatformSpec } from '../platforms/types.js';
 import { blueprintOfConfig } from './config.js';
 import { MAX_DEVICES, MAX_NODES, MAX_TRANSFER_SIZE } from './defaults.js';
 import { type Z, describeIssue, lazySchema, printable, wholeNumber } from './schema.js';

@@ -1,7 +1,7 @@
 // A machine of like devices, from the emulator's shape options.
 
-import { Operation } from '../constants.js';
-import type { Blueprint, DeviceBlueprint, ShapeOptions } from '../platform-types.js';
+import { Operation } from '../generated/constants.js';
+import type { Blueprint, DeviceBlueprint, ShapeOptions } from '../platforms/types.js';
 import * as Defaults from './defaults.js';
 
 export function blueprintOfShape(shape: ShapeOptions): Blueprint {

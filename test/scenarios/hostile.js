@@ -91,7 +91,7 @@ export default {
   },
 
   'memory stays bounded in a synchronous loop'() {
-    const data = alloc(65 * KiB);
+    const data = alloc(257 * KiB);
     const bodies = {
       alloc: () => alloc(64 * KiB).fill(1),
       job: () => Object.assign(new Job(), { sourceFirst: data }).execute(),
@@ -122,11 +122,10 @@ export default {
     );
     const { Session } = addon.exports;
     for (const block of [new Uint32Array(64), new Uint32Array(new SharedArrayBuffer(16)), {}]) {
-      assert.throws(() => new Session(block, () => {}, true), /shared memory/);
+      assert.throws(() => new Session(block, () => {}, true, {}), /shared memory/);
     }
-    const block = Buffer.from(new SharedArrayBuffer(256));
-    const session = new Session(new Uint32Array(block.buffer), () => {}, true);
-    const calls = Object.values(session.calls());
+    const [block, calls] = [Buffer.from(new SharedArrayBuffer(512)), {}];
+    const session = new Session(new Uint32Array(block.buffer), () => {}, true, calls);
     const [inner, check] = fenced(8 * KiB);
     const trap = Object.defineProperty([noise(8 * KiB), null, inner], 3, {
       get: () => trap[0].length && detach(trap[0].buffer),
@@ -143,10 +142,11 @@ export default {
     ];
     for (let seed = 1; seed <= 20_000; seed++) {
       garble(block, Math.imul(seed, 0x9e3779b9));
-      block.fill(Buffer.from([1, 0, 0, 0]), 96, 120);
+      // The software path, and few enough tickets that they meet.
+      block.fill(Buffer.from([1, 0, 0, 0]), 96, 120).writeUInt32LE(seed % 5, 128);
       const pick = (index) => values[block[200 + index] % values.length];
-      for (const call of calls) call(pick(0) ?? 0, pick(1) ?? 0, pick(2), pick(3));
-      session.collect(seed, pick(0));
+      for (const call of Object.values(calls)) call(pick(0) ?? 0, pick(1) ?? 0, pick(2), pick(3));
+      session.wait(seed % 7, seed, 1);
     }
     check();
     assert.equal(

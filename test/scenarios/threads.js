@@ -44,7 +44,7 @@ const scenarios = {
   },
 
   async 'timers fire while a 1 GiB CRC runs, and short jobs overtake it'() {
-    const [large, short] = [alloc(GiB), noise(256 * KiB)];
+    const [large, short] = [alloc(GiB), noise(512 * KiB)];
     const giants = Array.from({ length: 2 * dml.runtimeInfo().threads }, () =>
       submit(software, crc, large),
     );

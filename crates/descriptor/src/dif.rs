@@ -97,7 +97,7 @@ impl BlockSize {
     }
 }
 
-bitflags::bitflags! {
+crate::flag_set! {
     /// A descriptor's source, destination and common DIF flag bytes, lowest first.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct Flags: u32 {

@@ -6,9 +6,6 @@ use dml_descriptor::{Command, Op};
 use dml_device::{Directory, Sysfs, parse};
 use std::{env, num::NonZero, sync::Arc, thread};
 
-/// Handing a job to another thread costs about as much as working through this many bytes.
-const HAND_OVER_LEN: usize = 64 << 10;
-
 /// The sizes at which the way of working changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tuning {
@@ -19,6 +16,10 @@ pub struct Tuning {
 }
 
 impl Tuning {
+    /// Handing a job to another thread costs the caller about as much as the quickest operations
+    /// take for this many bytes.
+    pub const HAND_OVER_LEN: usize = 256 << 10;
+
     /// Takes the sizes from the caches that a sysfs tree shows, or from typical ones.
     pub fn for_caches(sysfs: &dyn Sysfs) -> Self {
         let cache_len = |level: &str| {
@@ -46,7 +47,7 @@ impl Tuning {
 
     /// The most work that `submit` does before it returns.
     pub fn inline_len(&self) -> usize {
-        HAND_OVER_LEN.min(self.parallel_len - 1)
+        Self::HAND_OVER_LEN.min(self.parallel_len - 1)
     }
 
     /// The work between two chances for other jobs to have a turn.

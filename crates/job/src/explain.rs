@@ -1,14 +1,18 @@
 //! Messages for jobs that ran and did not succeed.
 
-use crate::{Job, Outputs, Status};
+use crate::{Failure, Job, Names, Outputs, Status, Term};
 use dml_descriptor::{Opcode, Outcome, delta, dif};
 
-/// Why a job ended with these outputs, and what to do. Empty for a success.
+/// Why a job ended with these outputs, and what to do.
 #[cold]
-pub fn explain(job: &Job, outputs: &Outputs) -> String {
+pub fn explain(job: Job, outputs: Outputs) -> Box<Failure> {
+    Failure::naming(outputs.status, move |names| message(&job, &outputs, names))
+}
+
+fn message(job: &Job, outputs: &Outputs, names: &Names) -> String {
     let Outputs { status, result, offset, completed, .. } = *outputs;
     let Ok(opcode) = job.opcode() else { return String::new() };
-    let entry = completed / delta::ENTRY_LEN;
+    let (name, entry) = (opcode.named(names), completed / delta::ENTRY_LEN);
     match status {
         Status::Ok => String::new(),
         Status::FalsePredicateOk => {
@@ -20,7 +24,7 @@ pub fn explain(job: &Job, outputs: &Outputs) -> String {
                 (_, Opcode::DeltaCreate) => format!("a difference in word {offset}"),
                 _ => format!("a difference at byte {offset}"),
             };
-            format!("{opcode} found {found}, which is not what was expected; its outputs are valid")
+            format!("{name} found {found}, which is not what was expected; its outputs are valid")
         }
         Status::PageFaultError => {
             let end = if opcode == Opcode::MemMove && result == Outcome::BACKWARD {
@@ -29,7 +33,7 @@ pub fn explain(job: &Job, outputs: &Outputs) -> String {
                 "first"
             };
             format!(
-                "{opcode} stopped at a page fault with the {end} {completed} bytes done; touch the memory and run the \
+                "{name} stopped at a page fault with the {end} {completed} bytes done; touch the memory and run the \
                  rest, block on faults, or use the automatic path"
             )
         }
@@ -48,25 +52,29 @@ pub fn explain(job: &Job, outputs: &Outputs) -> String {
                 .collect();
             let found = found.join(" and ");
             format!(
-                "{opcode} found {found} in block {block}, at byte {offset}; check the options, or fetch the block again"
+                "{name} found {found} in block {block}, at byte {offset}; check the options, or fetch the block again"
             )
         }
         Status::DeltaAscendtError => format!(
-            "{opcode} stopped at entry {entry}, whose index is not above the one before; the earlier entries were \
+            "{name} stopped at entry {entry}, whose index is not above the one before; the earlier entries were \
              applied, so restore the destination and use an undamaged record"
         ),
         Status::DeltaOffsetError => format!(
-            "{opcode} stopped at entry {entry}, which points past the destination's {} bytes; the earlier entries were \
+            "{name} stopped at entry {entry}, which points past the destination's {} bytes; the earlier entries were \
              applied, so restore the destination and use the record that was made for it",
             job.destination_len
         ),
         Status::BatchError => {
             format!(
-                "{opcode} did not run: its batch has not run it yet, or ended at an earlier fence; see the batch's own result"
+                "{name} did not run: its batch has not run it yet, or ended at an earlier fence; see the batch's own result"
             )
         }
+        Status::Cancelled => format!(
+            "{name} was cancelled before it finished, and may have written any part of its output; run it again \
+             if you need the result"
+        ),
         _ => format!(
-            "the device ended {opcode} with {status} after {completed} bytes; look for idxd messages in the kernel \
+            "the device ended {name} with {status} after {completed} bytes; look for idxd messages in the kernel \
              log, and run `dml selftest`"
         ),
     }
@@ -74,7 +82,11 @@ pub fn explain(job: &Job, outputs: &Outputs) -> String {
 
 /// Why a batch of `count` tasks failed, given the outputs of those that ran.
 #[cold]
-pub fn explain_batch(ran: &[Outputs], count: usize) -> String {
+pub fn explain_batch(ran: &[Outputs], count: usize) -> Box<Failure> {
+    Failure::new(Status::BatchError, || batch_message(ran, count))
+}
+
+fn batch_message(ran: &[Outputs], count: usize) -> String {
     let mut failed = ran.iter().enumerate().filter(|(_, task)| task.status != Status::Ok);
     let Some((index, first)) = failed.next() else { return String::new() };
     let (status, failures, abandoned) = (first.status, 1 + failed.count(), count - ran.len());

@@ -2,7 +2,7 @@
 
 use dml_descriptor::{self as descriptor, Opcode, dif};
 
-bitflags::bitflags! {
+descriptor::flag_set! {
     /// A job's flags. Two bits mean different things to different operations.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct Flags: u32 {
@@ -87,12 +87,9 @@ pub enum View {
     DestinationSecond,
 }
 
-impl std::fmt::Display for View {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.write_str(
-            ["sourceFirst", "sourceSecond", "destinationFirst", "destinationSecond"]
-                [*self as usize],
-        )
+impl View {
+    pub(crate) const fn name(self) -> &'static str {
+        ["sourceFirst", "sourceSecond", "destinationFirst", "destinationSecond"][self as usize]
     }
 }
 

@@ -6,6 +6,7 @@
 
 mod cpu;
 mod explain;
+mod failure;
 mod hardware;
 mod job;
 mod outputs;
@@ -18,9 +19,10 @@ mod validate;
 
 pub use cpu::{Cpu, Tuning};
 pub use explain::{explain, explain_batch};
+pub use failure::{Attempt, Failure, Names, Term};
 pub use job::{Flags, Job, View};
 pub use outputs::{Outputs, Report, Trace};
 pub use platform::{Platform, PlatformOptions};
 pub use route::{Path, Request, Route, Work, start};
-pub use run::{Pool, Run, WaitMode};
-pub use status::{Attempt, Failure, Status};
+pub use run::{Barrier, Completions, Pool, Run, Scope, Ticket, Wait, WaitMode};
+pub use status::Status;

@@ -85,7 +85,7 @@ pub struct Report {
     /// For a batch, the outputs of the leading tasks that ran; the rest were abandoned.
     pub tasks: Vec<Outputs>,
     /// Set if a device took part.
-    pub trace: Option<Trace>,
+    pub trace: Option<Box<Trace>>,
 }
 
 impl From<Attempt<Outputs>> for Report {

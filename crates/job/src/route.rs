@@ -1,7 +1,7 @@
 //! From validated work to a run on the right back end.
 
 use crate::run::Context;
-use crate::{Cpu, Platform, Run, hardware, software};
+use crate::{Barrier, Cpu, Platform, Run, hardware, software};
 use dml_descriptor::{Command, Op};
 use dml_device::Place;
 use std::sync::Arc;
@@ -104,8 +104,8 @@ pub struct Request {
     pub cpu: Cpu,
     /// The devices; `None` keeps the work on the CPU.
     pub route: Option<Route>,
-    /// Runs that must finish first.
-    pub after: Vec<Arc<Run>>,
+    /// What a drain waits for.
+    pub after: Option<Barrier>,
 }
 
 /// Makes a run of a request. Nothing happens until it is stepped.
@@ -115,13 +115,16 @@ pub struct Request {
 /// The work came from [`crate::Job::validate`], and its buffers stay valid until the run
 /// [is quiet](Run::is_quiet).
 pub unsafe fn start(Request { work, cpu, route, after }: Request) -> Arc<Run> {
-    Run::new(cpu, |context: Context| async move {
-        if let Some(route) = route {
+    // Two futures and not one, so that work on the CPU does not carry the room for a device's.
+    match route {
+        Some(route) => Run::new(cpu, |context: Context| async move {
             // SAFETY: the caller's promise.
-            return unsafe { hardware::run(&context, &route, &work, &after).await };
-        }
-        context.after(&after).await;
-        // SAFETY: the caller's promise.
-        unsafe { software::run(&context, &work).await }
-    })
+            unsafe { hardware::run(&context, &route, &work, after.as_ref()).await }
+        }),
+        None => Run::new(cpu, |context: Context| async move {
+            context.after(after.as_ref()).await;
+            // SAFETY: the caller's promise.
+            unsafe { software::run(&context, &work).await }
+        }),
+    }
 }

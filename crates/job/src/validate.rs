@@ -1,9 +1,8 @@
 //! The checks of the contract, in its order: the first that fails gives the status.
 
 use crate::View::{self, DestinationFirst, DestinationSecond, SourceFirst, SourceSecond};
-use crate::{Attempt, Flags, Job, fail};
+use crate::{Attempt, Flags, Job, Names, Term, fail};
 use dml_descriptor::{Command, Op, Opcode, Region, crc, delta, dif};
-use std::fmt;
 
 /// A view that an operation uses. `len` is the real view's until [`Operand::spanning`] cuts it.
 #[derive(Clone, Copy)]
@@ -22,6 +21,7 @@ impl Operand {
                 if has == 0 { " (a transferred or shrunk buffer reads as empty)" } else { "" };
             fail!(
                 JobLengthError,
+                [opcode, view],
                 "{opcode} needs {len} bytes in {view}, which has {has}{hint}; pass a longer view"
             );
         }
@@ -36,6 +36,7 @@ impl Operand {
                 (self.view, other.view, self.address.abs_diff(other.address));
             fail!(
                 OverlappingBufferError,
+                [opcode, first, second],
                 "{opcode} needs separate memory, but {first} and {second} overlap, starting {gap} bytes apart; \
                  use views that share no byte"
             );
@@ -48,6 +49,7 @@ impl Operand {
         if excess != 0 {
             fail!(
                 DeltaAlignError,
+                [opcode, view],
                 "{opcode} needs {view} to start at a multiple of 8, and it is {excess} past one; get it from alloc()"
             );
         }
@@ -55,39 +57,46 @@ impl Operand {
     }
 }
 
-/// One of a job's two lengths, by name.
+/// One of a job's two lengths.
 #[derive(Clone, Copy)]
-struct Length(&'static str, usize);
+struct Length {
+    field: &'static str,
+    len: usize,
+}
 
 impl Length {
     #[inline(always)]
     fn nonzero(self, opcode: Opcode) -> Attempt<usize> {
-        let Self(name, len) = self;
-        if len == 0 {
+        if self.len == 0 {
+            let length = self;
             fail!(
                 JobLengthError,
-                "{opcode} has nothing to do, as {name} is 0; give it at least one byte"
+                [opcode, length],
+                "{opcode} has nothing to do, as {length}; give it at least one byte"
             );
         }
-        Ok(len)
+        Ok(self.len)
     }
 
     fn delta_input(self, opcode: Opcode) -> Attempt<()> {
-        if !self.1.is_multiple_of(delta::WORD_LEN) || self.1 > delta::MAX_INPUT_LEN {
-            let most = delta::MAX_INPUT_LEN;
+        let (length, most) = (self, delta::MAX_INPUT_LEN);
+        if !self.len.is_multiple_of(delta::WORD_LEN) || self.len > most {
             fail!(
                 DeltaInputSizeError,
-                "{opcode} takes a multiple of 8 bytes up to {most}, but {self}; pad or split it"
+                [opcode, length],
+                "{opcode} takes a multiple of 8 bytes up to {most}, but {length}; pad or split it"
             );
         }
         Ok(())
     }
 
     fn delta_record(self, least: usize, opcode: Opcode) -> Attempt<()> {
-        if !self.1.is_multiple_of(delta::ENTRY_LEN) || self.1 < least {
+        if !self.len.is_multiple_of(delta::ENTRY_LEN) || self.len < least {
+            let length = self;
             fail!(
                 DeltaRecordSizeError,
-                "{opcode} takes a record of a multiple of 10 bytes, at least {least}, but {self}; \
+                [opcode, length],
+                "{opcode} takes a record of a multiple of 10 bytes, at least {least}, but {length}; \
                  allow 10 bytes for each changed word"
             );
         }
@@ -95,9 +104,10 @@ impl Length {
     }
 }
 
-impl fmt::Display for Length {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{} is {}", self.0, self.1)
+/// A message states a length with its value, as in "sourceLength is 9".
+impl Term for Length {
+    fn named(&self, names: &Names) -> String {
+        format!("{} is {}", names.of(self.field, self.field), self.len)
     }
 }
 
@@ -129,6 +139,7 @@ impl Job {
                 None => {
                     fail!(
                         NullPointerError,
+                        [opcode, view],
                         "{opcode} needs {view}, which is null; give it a buffer"
                     )
                 }
@@ -136,7 +147,11 @@ impl Job {
         )?;
         let foreign = self.flags.foreign_to(opcode);
         if foreign != 0 {
-            fail!(JobFlagsError, "{opcode} does not take the flag bits {foreign:#x}; clear them");
+            fail!(
+                JobFlagsError,
+                [opcode],
+                "{opcode} does not take the flag bits {foreign:#x}; clear them"
+            );
         }
         Ok(Command { op, flags: self.flags.for_descriptor(opcode), expected: self.expected_result })
     }
@@ -151,22 +166,23 @@ impl Job {
 
     #[inline(always)]
     fn source_length(&self) -> Length {
-        Length("sourceLength", self.source_len)
+        Length { field: "sourceLength", len: self.source_len }
     }
 
     #[inline(always)]
     fn destination_length(&self) -> Length {
-        Length("destinationLength", self.destination_len)
+        Length { field: "destinationLength", len: self.destination_len }
     }
 
     /// The destination of an operation whose `destinationLength` is only a statement of capacity.
     #[inline(always)]
     fn output(&self, dst: Operand, len: usize, opcode: Opcode) -> Attempt<Operand> {
-        let (dst, stated) = (dst.spanning(len, opcode)?, self.destination_len);
-        if stated != 0 && stated < len {
+        let (dst, length) = (dst.spanning(len, opcode)?, self.destination_length());
+        if length.len != 0 && length.len < len {
             fail!(
                 JobLengthError,
-                "{opcode} writes {len} bytes, but destinationLength is {stated}; raise it or leave it 0"
+                [opcode, length],
+                "{opcode} writes {len} bytes, but {length}; raise it or leave it 0"
             );
         }
         Ok(dst)
@@ -263,10 +279,12 @@ impl Job {
         if let [one, other] = offsets
             && one != other
         {
+            let (first, second) = (first.view, second.view);
             fail!(
                 DualcastAlignError,
-                "{opcode} needs both destinations at the same offset in a 4096-byte page, but {DestinationFirst} is \
-                 at {one} and {DestinationSecond} at {other}; get both from alloc()"
+                [opcode, first, second],
+                "{opcode} needs both destinations at the same offset in a 4096-byte page, but {first} is \
+                 at {one} and {second} at {other}; get both from alloc()"
             );
         }
         for (one, other) in [(src, first), (src, second), (first, second)] {
@@ -316,6 +334,7 @@ impl Job {
         let Some(block) = dif::BlockSize::from_len(block_len as usize) else {
             fail!(
                 JobLengthError,
+                [opcode],
                 "{opcode} has no block size of {block_len}; use 512, 520, 4096 or 4104"
             );
         };
@@ -324,6 +343,7 @@ impl Job {
             let length = self.source_length();
             fail!(
                 JobLengthError,
+                [opcode, length],
                 "{opcode} reads whole blocks of {stride} bytes, but {length}; use a multiple of {stride}"
             );
         }
@@ -339,6 +359,7 @@ impl Job {
             {
                 fail!(
                     DifStripAdjacentError,
+                    [opcode],
                     "{opcode} refuses a source that starts {gap} bytes after its destination, as some devices do; \
                      set Flag.DifStripAllowAdjacent, or put them more than {len} bytes apart"
                 );

@@ -2,27 +2,32 @@
 //!
 //! `src-lowlevel` is its only intended caller, but any JavaScript can load it. So nothing that
 //! bears on memory safety is taken on trust from there.
+//!
+//! Each module uses only those listed after it:
+//!
+//! | Module | Subject |
+//! |---|---|
+//! | `session`, `alloc`, `descriptors` | What napi-rs exports |
+//! | `calls` | The bare functions that run jobs |
+//! | `state` | All that one loaded copy of the package has on the native side |
+//! | `completions` | Submitted jobs, from their tickets to their replies |
+//! | `resources` | Native things that JavaScript objects own |
+//! | `platforms` | Real and emulated devices |
+//! | `buffers` | Keeping bytes valid while work is under way |
+//! | `js` | Values, references and hooks of Node-API |
 
 #![allow(
     missing_docs,
-    reason = "what is public here is for napi-rs; `src-lowlevel/addon.ts` types it"
+    reason = "what is public here is for napi-rs; `src-lowlevel/native/addon.ts` types it"
 )]
 
-mod anchor;
-mod batch;
-pub mod blueprint;
+pub mod alloc;
+mod buffers;
 mod calls;
-mod direct;
-mod handles;
-mod hold;
-mod in_flight;
-pub mod inspect;
-mod launch;
-mod mailbox;
-pub mod memory;
-pub mod platform;
+mod completions;
+pub mod descriptors;
+mod js;
+pub mod platforms;
+mod resources;
 pub mod session;
 mod state;
-mod tripwire;
-mod view;
-mod words;

@@ -1,20 +1,18 @@
-//! The addon's face: one session for each JavaScript thread that loads it.
+//! The addon's face: one session for each copy of the package that a JavaScript thread loads.
 
-use crate::handles::Reference;
-use crate::hold::Holder;
-use crate::mailbox::Mailbox;
-use crate::platform::{Backend, PlatformInfo, PlatformSpec, PlatformStats};
-use crate::state::{Resource, State};
-use crate::view::Value;
-use crate::words::CallBlock;
-use crate::{batch, calls};
+use crate::calls::CALLS;
+use crate::js::{Env, Value};
+use crate::platforms::{Backend, PlatformInfo, PlatformSpec, PlatformStats};
+use crate::resources::Resource;
+use crate::state::{Live, State};
 use dml_emulator::Emulator;
-use dml_job::{Cpu, Pool, WaitMode};
+use dml_job::{Cpu, Names, Pool, Wait, WaitMode};
 use napi::bindgen_prelude::{Object, Unknown};
-use napi::{Env, Error, Result, check_status, sys};
+use napi::{Error, Result};
 use napi_derive::napi;
+use std::collections::HashMap;
 use std::sync::{Arc, LazyLock};
-use std::{ptr, rc::Rc, time::Duration};
+use std::{cell::RefMut, rc::Rc, time::Duration};
 
 /// One pool serves every thread of the process.
 static CPU: LazyLock<std::result::Result<Cpu, String>> = LazyLock::new(Cpu::from_environment);
@@ -24,6 +22,7 @@ pub struct Runtime {
     pub version: &'static str,
     pub isa: &'static str,
     pub threads: u32,
+    pub asynchronous: &'static str,
 }
 
 #[napi]
@@ -31,132 +30,102 @@ pub struct Session(Rc<State>);
 
 #[napi]
 impl Session {
-    /// `block` is a view of shared memory, and `on_finished` is called when jobs have finished.
+    /// `block` is a view of shared memory. `on_ring` is called when jobs have finished, for as long as
+    /// something else keeps it alive. The bare functions that run jobs are added to `calls`.
     #[napi(constructor, catch_unwind)]
-    pub fn new(env: Env, block: Unknown, on_finished: Unknown, is_node: bool) -> Result<Self> {
+    pub fn new(
+        env: &napi::Env,
+        block: Unknown,
+        on_ring: Unknown,
+        is_node: bool,
+        mut calls: Object,
+    ) -> Result<Self> {
+        let (env, block) = (Env::from(env), Value::from(block));
         let cpu = CPU.clone().map_err(Error::from_reason)?;
-        let block = Value::from(block);
-        // SAFETY: shared memory cannot be detached or shrunk, and `block_owner` keeps it alive.
-        let words =
-            block.shared_bytes().and_then(|region| unsafe { CallBlock::all_in(region) }.next());
-        let words = words.ok_or_else(|| {
-            Error::from_reason("the call block must be a long enough view of shared memory")
-        })?;
-        let (block_owner, mailbox) =
-            (Reference::new(block, true)?, Mailbox::new(on_finished.into())?);
-        let state = Rc::new_cyclic(|this| State {
-            env: env.raw(),
-            this: this.clone(),
-            direct_len: cpu.tuning.direct_len(),
-            cpu,
-            holder: Holder::detect(is_node),
-            block: words,
-            block_owner: Some(block_owner).into(),
-            mailbox,
-            handles: Default::default(),
-            in_flight: Default::default(),
-            tripwire: Default::default(),
-            message: Default::default(),
-        });
-        // The hook's count keeps the state for as long as JavaScript can call the bare functions.
-        env.add_env_cleanup_hook(Rc::clone(&state), |state| state.shut_down())?;
+        let state = State::new(env, cpu, block, on_ring.into(), is_node)?;
+        for &(name, callback) in CALLS {
+            calls.set(name, env.function(name, callback, &state, block)?)?;
+        }
         Ok(Self(state))
     }
 
-    /// The bare functions that run jobs.
     #[napi(catch_unwind)]
-    pub fn calls<'env>(&self, env: &'env Env) -> Result<Object<'env>> {
-        let mut functions = Object::new(env)?;
-        for (name, callback) in calls::CALLS {
-            let (data, mut function) = (Rc::as_ptr(&self.0).cast_mut().cast(), ptr::null_mut());
-            let (text, len) = (name.as_ptr().cast(), name.len() as isize);
-            // SAFETY: the name is valid for its length, and the state outlives every call.
-            check_status!(unsafe {
-                sys::napi_create_function(env.raw(), text, len, Some(callback), data, &mut function)
-            })?;
-            functions.set(name, function)?;
-        }
-        Ok(functions)
-    }
-
-    #[napi(catch_unwind)]
-    pub fn runtime(&self) -> Runtime {
+    pub fn runtime(&self) -> Result<Runtime> {
         let cpu = &self.0.cpu;
-        Runtime {
+        Ok(Runtime {
             version: env!("CARGO_PKG_VERSION"),
             isa: cpu.kernels.isa().name(),
             threads: cpu.pool.threads() as u32,
+            asynchronous: if self.live()?.keeper.holds_unshared_memory() {
+                "all"
+            } else {
+                "shared"
+            },
+        })
+    }
+
+    /// Why the job of the last reply failed, with these names for its fields.
+    #[napi(catch_unwind)]
+    pub fn message(&self, names: Option<HashMap<String, String>>) -> String {
+        let names = Names(names.unwrap_or_default());
+        self.0.failure.take().map(|failure| failure.message(&names)).unwrap_or_default()
+    }
+
+    /// Blocks until the job has finished or the time is up. If the thread is ending, it cancels the job.
+    #[napi(catch_unwind)]
+    pub fn wait(&self, ticket: u32, mode: u32, timeout_ms: f64) -> Result<()> {
+        if let Some(pending) = self.live()?.tickets.pending(ticket) {
+            let is_ending = || self.0.env.is_ending();
+            let has_finished = pending.run.wait(Wait {
+                mode: WaitMode::from_number(mode),
+                timeout: Duration::try_from_secs_f64(timeout_ms / 1000.0).ok(),
+                helps: pending.caller_helps,
+                is_interrupted: &is_ending,
+            });
+            if !has_finished && is_ending() {
+                pending.run.cancel();
+            }
         }
+        Ok(())
     }
 
-    /// Why the job of the last call failed.
+    /// Has `on_ring` called on the event loop's next turn, and keeps that alive until then.
     #[napi(catch_unwind)]
-    pub fn message(&self) -> String {
-        self.0.message.take()
-    }
-
-    /// Why the task whose slot has been copied to the call block failed.
-    #[napi(catch_unwind)]
-    pub fn explain_task(&self) -> String {
-        dml_job::explain(&self.0.block.job(), &self.0.block.outputs())
-    }
-
-    /// If the job has finished, delivers its report and forgets it. Never blocks.
-    #[napi(catch_unwind)]
-    pub fn collect(&self, ticket: u32, batch_words: Unknown) -> bool {
-        let collected = self.0.in_flight.borrow_mut().collect(ticket);
-        let Some((report, summary)) =
-            collected.and_then(|(run, summary)| Some((run.take_report()?, summary)))
-        else {
-            return false;
-        };
-        self.0.deliver(&summary, report, batch::slots(batch_words.into()));
-        true
-    }
-
-    /// Blocks until the job has finished or the time is up.
-    #[napi(catch_unwind)]
-    pub fn wait(&self, ticket: u32, mode: u32, timeout_ms: f64) {
-        let (mode, timeout) =
-            (WaitMode::from_number(mode), Duration::try_from_secs_f64(timeout_ms / 1000.0).ok());
-        match self.0.in_flight.borrow().get(ticket) {
-            Some(pending) if pending.caller_helps => pending.run.drive(mode, timeout),
-            Some(pending) => pending.run.watch(mode, timeout),
-            None => true,
-        };
-    }
-
-    /// The tickets of jobs that have finished since the last call.
-    #[napi(catch_unwind)]
-    pub fn take_finished(&self, from_callback: bool) -> Vec<u32> {
-        self.0.mailbox.take(from_callback)
+    pub fn await_turn(&self) -> Result<()> {
+        let Live { tickets, keeper, .. } = &mut *self.live()?;
+        tickets.await_turn();
+        tickets.keep_alive(keeper);
+        Ok(())
     }
 
     #[napi(catch_unwind)]
-    pub fn keep_alive(&self, keep: bool) {
-        self.0.mailbox.keep_alive(self.0.env, keep);
+    pub fn release(&self, handle: u32) -> Result<()> {
+        self.live().map(|mut live| live.resources.remove(handle))
     }
 
     #[napi(catch_unwind)]
-    pub fn release(&self, handle: u32) {
-        self.0.handles.borrow_mut().remove(handle);
-    }
-
-    #[napi(catch_unwind)]
-    pub fn release_if_collected(&self, handle: u32) {
-        self.0.handles.borrow_mut().remove_if_collected(handle);
+    pub fn release_if_collected(&self, handle: u32) -> Result<()> {
+        self.live().map(|mut live| live.resources.remove_if_collected(handle))
     }
 
     #[napi(catch_unwind)]
     pub fn create_pool(&self, owner: Unknown, threads: u32, cpus: Vec<u16>) -> Result<u32> {
         let pool = Pool::new(threads as usize, cpus.into_iter().map(u32::from).collect());
-        self.0.handles.borrow_mut().insert(owner.into(), Resource::Pool(pool))
+        self.live()?.resources.insert(owner.into(), Resource::Pool(pool))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn close_pool(&self, handle: u32) -> Result<()> {
+        if let Some(Resource::Pool(pool)) = self.live()?.resources.get(handle) {
+            pool.close();
+        }
+        Ok(())
     }
 
     #[napi(catch_unwind)]
     pub fn open_platform(&self, owner: Unknown, spec: PlatformSpec) -> Result<u32> {
         let backend = Backend::open(spec, &self.0.cpu)?;
-        self.0.handles.borrow_mut().insert(owner.into(), Resource::Platform(backend))
+        self.live()?.resources.insert(owner.into(), Resource::Platform(backend))
     }
 
     #[napi(catch_unwind)]
@@ -201,8 +170,12 @@ impl Session {
 }
 
 impl Session {
+    fn live(&self) -> Result<RefMut<'_, Live>> {
+        self.0.live().map_err(|failure| Error::from_reason(failure.message(&Names::default())))
+    }
+
     fn backend(&self, handle: u32) -> Result<Arc<Backend>> {
-        match self.0.handles.borrow().get(handle) {
+        match self.live()?.resources.get(handle) {
             Some(Resource::Platform(backend)) => Ok(Arc::clone(backend)),
             _ => Err(Error::from_reason("there is no such platform")),
         }

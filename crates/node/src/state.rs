@@ -1,122 +1,84 @@
-//! All that one JavaScript thread has on the native side.
+//! All that one loaded copy of the package has on the native side.
 
-use crate::batch::Prepared;
-use crate::handles::{Handles, Reference};
-use crate::hold::Holder;
-use crate::in_flight::{InFlight, Summary};
-use crate::mailbox::Mailbox;
-use crate::platform::Backend;
-use crate::tripwire::Tripwire;
-use crate::words::{self, CallBlock, Slot};
-use dml_descriptor::Opcode;
-use dml_job::{Attempt, Cpu, Failure, Job, Outputs, Path, Pool, Report, Status, fail};
-use napi::sys;
-use std::cell::{Cell, RefCell};
-use std::{rc::Weak, sync::Arc};
+use crate::buffers::Keeper;
+use crate::completions::{Reply, Tickets};
+use crate::js::{Bytes, CleanupHook, Env, Value};
+use crate::resources::Resources;
+use dml_job::{Attempt, Cpu, Failure, fail};
+use dml_words::CallBlock;
+use napi::{Error, Result};
+use std::cell::{Cell, RefCell, RefMut};
+use std::rc::Rc;
 
-/// What a handle stands for.
-pub(crate) enum Resource {
-    Platform(Arc<Backend>),
-    Pool(Arc<Pool>),
-    Batch(Prepared),
+/// What belongs to the environment, and so must go when that ends. Fields are dropped in order:
+/// first the keeper, which stops all work.
+pub(crate) struct Live {
+    pub(crate) keeper: Keeper,
+    pub(crate) tickets: Tickets,
+    pub(crate) resources: Resources,
+    _hook: CleanupHook,
 }
 
-/// No cell here stays borrowed while JavaScript can run.
+/// The session and its functions own it, so it goes when they are collected. It keeps no JavaScript
+/// object alive while it is idle. No cell here stays borrowed while JavaScript can run.
 pub(crate) struct State {
-    pub(crate) env: sys::napi_env,
-    pub(crate) this: Weak<Self>,
+    pub(crate) env: Env,
     pub(crate) cpu: Cpu,
     /// The CPU's [`dml_job::Tuning::direct_len`], worked out once.
     pub(crate) direct_len: usize,
-    pub(crate) holder: Option<Holder>,
+    /// Only for the bare functions, each of which keeps its memory alive.
     pub(crate) block: CallBlock,
-    /// Keeps the block's memory, which is shared and so cannot be detached or shrunk.
-    pub(crate) block_owner: Cell<Option<Reference>>,
-    pub(crate) mailbox: Arc<Mailbox>,
-    pub(crate) handles: RefCell<Handles<Resource>>,
-    pub(crate) in_flight: RefCell<InFlight>,
-    pub(crate) tripwire: Tripwire,
-    /// Why the last call's job failed.
-    pub(crate) message: Cell<String>,
+    /// Why the job of the last reply failed.
+    pub(crate) failure: Cell<Option<Box<Failure>>>,
+    live: RefCell<Option<Live>>,
 }
 
 impl State {
-    /// Stops all work and lets go of everything that belongs to the environment, which is ending.
-    pub(crate) fn shut_down(&self) {
-        self.mailbox.close();
-        // This thread's own emulators resume as they are dropped, so that their jobs can end.
-        self.handles.take();
-        self.in_flight.take();
-        self.tripwire.drop_reference();
-        self.block_owner.take();
+    /// `block` is a view of shared memory, and `on_ring` is called when jobs have finished.
+    pub(crate) fn new(
+        env: Env,
+        cpu: Cpu,
+        block: Value,
+        on_ring: Value,
+        is_node: bool,
+    ) -> Result<Rc<Self>> {
+        let memory = block.bytes().filter(|bytes| bytes.are_shared());
+        // SAFETY: shared memory cannot be detached or shrunk, and those who use the block keep it.
+        let whole_block = |bytes: Bytes| unsafe { CallBlock::all_in(bytes.region) }.next();
+        let (memory, block) = memory.zip(memory.and_then(whole_block)).ok_or_else(|| {
+            Error::from_reason("the call block must be a long enough view of shared memory")
+        })?;
+        let (direct_len, failure, live) =
+            (cpu.tuning.direct_len(), Cell::default(), RefCell::default());
+        let state = Rc::new(Self { env, cpu, direct_len, block, failure, live });
+
+        let (tickets, keeper) = (Tickets::new(env, on_ring)?, Keeper::new(env, memory, is_node));
+        // Hooks run newest first, so this one comes before those of the bell.
+        let this = Rc::downgrade(&state);
+        let hook =
+            CleanupHook::new(env, move || drop(this.upgrade().map(|state| state.live.take())))?;
+        state.live.replace(Some(Live {
+            keeper,
+            tickets,
+            resources: Resources::default(),
+            _hook: hook,
+        }));
+        Ok(state)
     }
 
-    /// Calls `with` on the call block's path and platform, unless that is the software path.
     #[inline(always)]
-    pub(crate) fn with_backend<T>(
-        &self,
-        with: impl FnOnce(Path, &Arc<Backend>) -> T,
-    ) -> Attempt<Option<T>> {
-        let number = self.block.get(words::PATH);
-        let path = match Path::from_number(number) {
-            Some(Path::Software) => return Ok(None),
-            Some(path) => path,
-            None => fail!(PathError, "there is no path {number}; use a member of Path"),
-        };
-        match self.handles.borrow().get(self.block.get(words::PLATFORM)) {
-            Some(Resource::Platform(backend)) => Ok(Some(with(path, backend))),
-            _ => fail!(JobCorrupted, "the job's platform is unknown; make a new job"),
+    pub(crate) fn live(&self) -> Attempt<RefMut<'_, Live>> {
+        match RefMut::filter_map(self.live.borrow_mut(), Option::as_mut) {
+            Ok(live) => Ok(live),
+            Err(_) => fail!(Cancelled, "this thread is ending, and takes no more jobs"),
         }
     }
 
     #[inline(always)]
-    pub(crate) fn reply(&self, job: &Job, opcode: Opcode, outputs: &Outputs) {
-        self.block.reply(opcode, outputs);
-        if outputs.status != Status::Ok {
-            self.message.set(dml_job::explain(job, outputs));
-        }
-    }
-
-    #[cold]
-    pub(crate) fn refuse(&self, failure: Failure) {
-        self.block.set(words::STATUS, failure.status as u32);
-        self.block.set(words::REPLY, 0);
-        // A direct call looks only at its answer.
-        self.block.answer(None);
-        self.message.set(failure.message);
-    }
-
-    /// Writes a report to the call block, and its tasks' outputs to their batch's slots.
-    pub(crate) fn deliver(
-        &self,
-        summary: &Summary,
-        report: Report,
-        slots: impl Iterator<Item = Slot>,
-    ) {
-        let Report { outputs, begun, tasks, trace } = report;
-        let abandoned = Outputs::bare(Status::BatchError);
-        if outputs.is_ok() || begun {
-            for (index, slot) in slots.take(summary.task_count).enumerate() {
-                slot.set_outputs(tasks.get(index).unwrap_or(&abandoned));
-            }
-        }
-        match outputs {
-            Ok(outputs) if summary.opcode == Opcode::Batch && outputs.status != Status::Ok => {
-                self.block.reply(Opcode::Batch, &outputs);
-                self.message.set(dml_job::explain_batch(&tasks, summary.task_count));
-            }
-            Ok(outputs) => self.reply(&summary.job, summary.opcode, &outputs),
-            Err(failure) if begun => {
-                self.block.reply(
-                    Opcode::Nop,
-                    &Outputs { completed: tasks.len(), ..Outputs::bare(failure.status) },
-                );
-                self.message.set(failure.message);
-            }
-            Err(failure) => self.refuse(*failure),
-        }
-        if let Some(trace) = trace {
-            self.block.add_trace(&trace);
+    pub(crate) fn send(&self, reply: &Reply) {
+        reply.write(self.block);
+        if reply.failure.is_some() {
+            self.failure.set(reply.failure.clone());
         }
     }
 }

@@ -57,7 +57,8 @@ impl Offload<'_> {
         drop(flight);
         for ((task, sent), record) in tasks.iter().zip(&plan.commands).zip(&records) {
             let mut progress = Progress::new(task.op);
-            self.absorb(queue, &mut progress, &sent.op, record).await;
+            let rest = self.absorb(queue, &mut progress, &sent.op, record);
+            self.settle(rest, &mut progress).await;
             // SAFETY: the contract of `hardware::run`.
             ran.push(unsafe { Outputs::of(task, progress.outcome()) });
         }

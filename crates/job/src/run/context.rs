@@ -1,9 +1,11 @@
 //! What the body of a run can do: take turns, wait, and start helpers.
 
-use super::Run;
+use super::strays::Strays;
+use super::{Barrier, Run};
 use crate::{Cpu, Outputs, Report, Status};
 use dml_device::{Flight, os};
 use parking_lot::Mutex;
+use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -14,8 +16,9 @@ use std::{future, mem, task::Poll};
 pub(super) struct Signals {
     may_doze: AtomicBool,
     stalled: AtomicBool,
-    /// Runs that watch descriptors which this one gave up on.
-    strays: Mutex<Vec<Arc<Run>>>,
+    pub(super) strays: Mutex<Strays>,
+    /// The outputs of the tasks that a batch had run when its body was dropped.
+    task_log: Mutex<Vec<Outputs>>,
 }
 
 impl Signals {
@@ -28,8 +31,8 @@ impl Signals {
         self.stalled.load(Relaxed)
     }
 
-    pub(super) fn strays_have_landed(&self) -> bool {
-        self.strays.lock().iter().all(|stray| stray.is_finished())
+    pub(super) fn take_task_log(&self) -> Vec<Outputs> {
+        mem::take(&mut self.task_log.lock())
     }
 }
 
@@ -44,42 +47,42 @@ impl Context {
     }
 
     /// Ends this step, so that other runs get a turn.
-    pub(crate) async fn take_turns(&self) {
+    pub(crate) fn take_turns(&self) -> impl Future<Output = ()> {
         let mut first = true;
-        self.until(|| !mem::take(&mut first)).await;
+        self.until(move || !mem::take(&mut first))
     }
 
     /// Ends each step until `is_ready`. The first counts as progress, as it took work to get here.
-    pub(crate) async fn until(&self, mut is_ready: impl FnMut() -> bool) {
+    pub(crate) fn until(&self, mut is_ready: impl FnMut() -> bool) -> impl Future<Output = ()> {
         let mut waited = false;
-        future::poll_fn(|_| {
+        future::poll_fn(move |_| {
             if is_ready() {
                 return Poll::Ready(());
             }
             self.signals.stalled.store(mem::replace(&mut waited, true), Relaxed);
             Poll::Pending
         })
-        .await;
     }
 
     /// Ends this step as one in which nothing could be done.
-    pub(crate) async fn stall(&self) {
+    pub(crate) fn stall(&self) -> impl Future<Output = ()> {
         let mut first = true;
-        future::poll_fn(|_| {
+        future::poll_fn(move |_| {
             self.signals.stalled.store(first, Relaxed);
             if mem::take(&mut first) { Poll::Pending } else { Poll::Ready(()) }
         })
-        .await;
     }
 
-    pub(crate) async fn after(&self, runs: &[Arc<Run>]) {
-        for run in runs {
-            self.until(|| run.is_finished()).await;
-        }
+    pub(crate) fn after(&self, barrier: Option<&Barrier>) -> impl Future<Output = ()> {
+        self.until(move || barrier.is_none_or(Barrier::is_clear))
+    }
+
+    pub(crate) const fn task_log(&self) -> TaskLog<'_> {
+        TaskLog { context: self, ran: Vec::new() }
     }
 
     /// Runs `body` on the pool, beside this run. With no thread to be had, it never runs.
-    pub(crate) fn spawn<F>(&self, body: impl FnOnce(Self) -> F) -> Arc<Run>
+    pub(crate) fn spawn<F>(&self, body: impl FnOnce(Self) -> F)
     where
         F: Future<Output = ()> + Send + 'static,
     {
@@ -91,25 +94,33 @@ impl Context {
             }
         });
         self.cpu.pool.spawn(&run);
-        run
     }
 
-    /// Gives the flight back once it has landed, or `None` if that takes longer than `timeout`.
-    pub(crate) async fn land(&self, flight: Flight, timeout: Duration) -> Option<Flight> {
-        let mut watch = Watch { context: self, flight: Some(flight) };
-        let started = Instant::now();
-        self.until(|| watch.has_landed() || started.elapsed() > timeout).await;
-        watch.flight.take_if(|flight| flight.awaited().is_none())
+    /// Takes charge of a flight, which is overdue after `timeout`.
+    pub(crate) fn watch(&self, flight: Flight, timeout: Duration) -> Watch<'_> {
+        Watch { context: self, flight: Some(flight), deadline: Instant::now().checked_add(timeout) }
     }
 }
 
 /// Sees a flight through, even if its run times out, panics or is cancelled.
-struct Watch<'a> {
+pub(crate) struct Watch<'a> {
     context: &'a Context,
     flight: Option<Flight>,
+    deadline: Option<Instant>,
 }
 
 impl Watch<'_> {
+    /// Waits until the flight has landed or is overdue.
+    pub(crate) fn ended(&self) -> impl Future<Output = ()> {
+        let is_overdue = || self.deadline.is_some_and(|time| time < Instant::now());
+        self.context.until(move || self.has_landed() || is_overdue())
+    }
+
+    /// The flight, if it has landed.
+    pub(crate) fn into_landed(mut self) -> Option<Flight> {
+        self.flight.take_if(|flight| flight.awaited().is_none())
+    }
+
     fn has_landed(&self) -> bool {
         let Some(slot) = self.flight.as_ref().and_then(Flight::awaited) else { return true };
         if self.context.signals.may_doze.load(Relaxed) {
@@ -121,11 +132,40 @@ impl Watch<'_> {
 
 impl Drop for Watch<'_> {
     fn drop(&mut self) {
-        if let Some(flight) = self.flight.take().filter(|flight| flight.awaited().is_some()) {
-            let stray = self
-                .context
-                .spawn(|context| async move { context.until(|| flight.awaited().is_none()).await });
-            self.context.signals.strays.lock().push(stray);
+        if let Some(flight) = self.flight.take() {
+            self.context.signals.strays.lock().add(flight, self.deadline);
         }
+    }
+}
+
+/// The outputs of the tasks that have run, which outlast a batch that is cancelled.
+pub(crate) struct TaskLog<'a> {
+    context: &'a Context,
+    ran: Vec<Outputs>,
+}
+
+impl TaskLog<'_> {
+    pub(crate) fn finish(mut self) -> Vec<Outputs> {
+        mem::take(&mut self.ran)
+    }
+}
+
+impl Deref for TaskLog<'_> {
+    type Target = Vec<Outputs>;
+
+    fn deref(&self) -> &Vec<Outputs> {
+        &self.ran
+    }
+}
+
+impl DerefMut for TaskLog<'_> {
+    fn deref_mut(&mut self) -> &mut Vec<Outputs> {
+        &mut self.ran
+    }
+}
+
+impl Drop for TaskLog<'_> {
+    fn drop(&mut self) {
+        *self.context.signals.task_log.lock() = mem::take(&mut self.ran);
     }
 }

@@ -3,16 +3,24 @@
 //! A run is a future with no waker. Stepping it does a bounded amount of work and says whether
 //! anything came of that. Pool threads step the runs in turn, so a short job never waits behind a
 //! long one, and a thread that waits for a run steps it too.
+//!
+//! A run is *finished* once it has a report, and *quiet* once no device can reach its memory
+//! either. The two come together unless a device has missed its timeout.
 
 mod backoff;
+mod completions;
 mod context;
 mod pool;
+mod strays;
+mod wait;
 
-pub(crate) use context::Context;
+pub use completions::{Barrier, Completions, Scope, Ticket};
+pub(crate) use context::{Context, Watch};
 pub use pool::Pool;
+pub use wait::{Wait, WaitMode};
 
-use crate::{Cpu, Failure, Report};
-use backoff::Backoff;
+use crate::{Cpu, Failure, Outputs, Report, Status};
+use completions::{Entry, News};
 use context::Signals;
 use parking_lot::{Condvar, Mutex};
 use std::panic::{self, AssertUnwindSafe};
@@ -20,41 +28,37 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{self, Poll, Waker};
-use std::time::{Duration, Instant};
-
-dml_descriptor::numbered_enum! {
-    /// How to pass the time until a run finishes. With none, a wait spins briefly and then sleeps.
-    pub enum WaitMode: u8 {
-        /// Spin.
-        BusyPoll = 0,
-        /// Spin, but doze with UMWAIT while a device works, where the CPU has that.
-        Umwait = 1,
-    }
-}
+use strays::Landing;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Step {
-    Finished,
+    /// Nothing is left to do or to watch.
+    Quiet,
     /// It did something, and there is more to do.
     Advanced,
     /// It is waiting for a device or another thread.
     Stalled,
 }
 
-type Listener = Box<dyn FnOnce() + Send>;
+type Body = Pin<Box<dyn Future<Output = Report> + Send>>;
 
 #[derive(Default)]
 struct Ending {
     report: Option<Report>,
-    listener: Option<Listener>,
+    /// Where to announce that the run has finished, and then that it is quiet.
+    entry: Option<Entry>,
+    /// A run that joins the pool when this one has finished.
+    successor: Option<Arc<Run>>,
 }
 
 /// A job on its way.
 pub struct Run {
-    /// Locked for the length of a step; `None` once finished or cancelled.
-    future: Mutex<Option<Pin<Box<dyn Future<Output = Report> + Send>>>>,
+    /// Locked for the length of a step; `None` once it has returned or been cancelled.
+    body: Mutex<Option<Body>>,
     signals: Arc<Signals>,
+    cancelled: AtomicBool,
     finished: AtomicBool,
+    quiet: AtomicBool,
     ending: Mutex<Ending>,
     ended: Condvar,
 }
@@ -65,21 +69,22 @@ impl Run {
         F: Future<Output = Report> + Send + 'static,
     {
         let signals = Arc::new(Signals::default());
-        let future = Box::pin(body(Context::new(cpu, Arc::clone(&signals))));
-        let (finished, ending, ended) = Default::default();
-        Arc::new(Self { future: Mutex::new(Some(future)), signals, finished, ending, ended })
+        let body: Body = Box::pin(body(Context::new(cpu, Arc::clone(&signals))));
+        let (cancelled, finished, quiet, ending, ended) = Default::default();
+        let body = Mutex::new(Some(body));
+        Arc::new(Self { body, signals, cancelled, finished, quiet, ending, ended })
     }
 
-    /// Whether it has a report, or was cancelled. Never blocks.
+    /// Whether it has a report. Never blocks.
     pub fn is_finished(&self) -> bool {
-        // Acquire, because `finish` stores this after the last write to the job's memory.
+        // Acquire, because `conclude` stores this after the last write to the job's memory.
         self.finished.load(Ordering::Acquire)
     }
 
-    /// Whether it has finished and no device can still reach its memory. The two differ only after
-    /// a timeout or a cancellation.
+    /// Whether it has finished and no device can still reach its memory.
     pub fn is_quiet(&self) -> bool {
-        self.is_finished() && self.signals.strays_have_landed()
+        // Acquire, as for `is_finished`.
+        self.quiet.load(Ordering::Acquire)
     }
 
     /// The report, once, after it has finished.
@@ -87,110 +92,88 @@ impl Run {
         self.ending.lock().report.take()
     }
 
-    /// Has `listener` called when the run finishes, on whichever thread that happens.
-    pub fn on_finish(&self, listener: impl FnOnce() + Send + 'static) {
-        let mut ending = self.ending.lock();
-        if self.is_finished() {
-            drop(ending);
-            listener();
-        } else {
-            ending.listener = Some(Box::new(listener));
-        }
+    /// Takes one step. The first one of a device job shows whether a queue will have it.
+    pub fn poll(&self) {
+        self.step_aloud(false);
     }
 
-    /// Takes one step, which for a device job shows whether a queue will have it.
-    pub fn begin(&self) {
-        self.step(false);
-    }
-
-    /// Steps the run until it has finished or the time is up, and says whether it has finished.
-    pub fn drive(&self, mode: Option<WaitMode>, timeout: Option<Duration>) -> bool {
-        self.wait_with(mode, timeout, || self.step(mode == Some(WaitMode::Umwait)))
-    }
-
-    /// Like [`Self::drive`], but leaves all the work to the pool that has the run.
-    pub fn watch(&self, mode: Option<WaitMode>, timeout: Option<Duration>) -> bool {
-        self.wait_with(mode, timeout, || {
-            if self.is_finished() { Step::Finished } else { Step::Stalled }
-        })
-    }
-
-    fn wait_with(
-        &self,
-        mode: Option<WaitMode>,
-        timeout: Option<Duration>,
-        step: impl Fn() -> Step,
-    ) -> bool {
-        let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        let mut backoff = Backoff::default();
-        loop {
-            let step = step();
-            let time_left = deadline.map_or(Duration::MAX, |deadline| {
-                deadline.saturating_duration_since(Instant::now())
-            });
-            match step {
-                Step::Finished => return true,
-                _ if time_left.is_zero() => return self.is_finished(),
-                Step::Advanced => backoff.reset(),
-                Step::Stalled if mode.is_some() => std::hint::spin_loop(),
-                Step::Stalled => {
-                    if let Some(nap) = backoff.pause() {
-                        self.ended.wait_while_for(
-                            &mut self.ending.lock(),
-                            |_| !self.is_finished(),
-                            nap.min(time_left),
-                        );
-                    }
-                }
-            }
-        }
-    }
-
-    /// Stops the run where it is, with no report. The CPU has let go of its memory when this
-    /// returns; [`Self::is_quiet`] says whether devices have.
+    /// Has the run stop at its next step, unless it finishes first. It then reports
+    /// [`Status::Cancelled`] as soon as nothing touches its memory. Never waits for a device.
     pub fn cancel(&self) {
-        let mut slot = self.future.lock();
-        if slot.is_some() {
-            *slot = None;
-            self.finish(None);
+        self.cancelled.store(true, Ordering::Relaxed);
+        self.poll();
+    }
+
+    /// A step outside the pool, where news has no later chance to be told.
+    fn step_aloud(&self, may_doze: bool) -> Step {
+        let (step, news) = self.step(may_doze);
+        news.into_iter().for_each(News::tell);
+        step
+    }
+
+    fn step(&self, may_doze: bool) -> (Step, Option<News>) {
+        let Some(mut body) = self.body.try_lock() else { return (Step::Stalled, None) };
+        if self.is_quiet() {
+            return (Step::Quiet, None);
         }
+        let is_cancelled = self.cancelled.load(Ordering::Relaxed);
+        let mut report = None;
+        if let Some(future) = body.as_mut().filter(|_| !is_cancelled) {
+            self.signals.begin_step(may_doze);
+            let poll = || future.as_mut().poll(&mut task::Context::from_waker(Waker::noop()));
+            report = Some(match panic::catch_unwind(AssertUnwindSafe(poll)) {
+                Ok(Poll::Pending) if self.signals.stalled() => return (Step::Stalled, None),
+                Ok(Poll::Pending) => return (Step::Advanced, None),
+                Ok(Poll::Ready(report)) => report,
+                Err(_) => Report::from(Err(Failure::panicked())),
+            });
+        }
+        // Dropping the body is what calls off its helpers and notes its unanswered descriptors.
+        *body = None;
+        let landing = self.signals.strays.lock().check(is_cancelled);
+        if report.is_none() && !self.is_finished() {
+            report = self.cancellation_report(landing);
+        }
+        let is_quiet = landing == Landing::Landed;
+        let news = (is_quiet || report.is_some()).then(|| self.conclude(report, is_quiet));
+        (if is_quiet { Step::Quiet } else { Step::Stalled }, news.flatten())
     }
 
-    fn step(&self, may_doze: bool) -> Step {
-        let Some(mut slot) = self.future.try_lock() else { return Step::Stalled };
-        let Some(future) = slot.as_mut() else { return Step::Finished };
-        self.signals.begin_step(may_doze);
-        let poll = || future.as_mut().poll(&mut task::Context::from_waker(Waker::noop()));
-        let report = match panic::catch_unwind(AssertUnwindSafe(poll)) {
-            Ok(Poll::Pending) if self.signals.stalled() => return Step::Stalled,
-            Ok(Poll::Pending) => return Step::Advanced,
-            Ok(Poll::Ready(report)) => report,
-            Err(_) => Report::from(Err(Failure::panicked())),
+    /// `None` while a device is still expected to answer.
+    fn cancellation_report(&self, landing: Landing) -> Option<Report> {
+        let outputs = match landing {
+            Landing::Expected => return None,
+            Landing::Landed => Ok(Outputs::bare(Status::Cancelled)),
+            Landing::Overdue => Err(Failure::new(Status::IntlHardwareTimeout, || {
+                "the job was cancelled, but its device did not answer in time and may still write to the job's \
+                 memory, which stays held; check the device with `dml selftest`"
+                    .into()
+            })),
         };
-        // Dropped first, since that is what calls off helpers and notes unanswered descriptors. The
-        // lock is kept, so that nobody finds the future gone and the report not yet there.
-        *slot = None;
-        self.finish(Some(report));
-        Step::Finished
+        Some(Report { outputs, begun: true, tasks: self.signals.take_task_log(), trace: None })
     }
 
-    fn finish(&self, report: Option<Report>) {
+    /// Publishes a report, quietness or both.
+    fn conclude(&self, report: Option<Report>, is_quiet: bool) -> Option<News> {
         let mut ending = self.ending.lock();
-        ending.report = report;
+        let has_finished = report.is_some();
+        if has_finished {
+            ending.report = report;
+        }
+        // Quiet comes first, so that whoever sees a plain run finished can let its memory go.
+        self.quiet.store(is_quiet, Ordering::Release);
         self.finished.store(true, Ordering::Release);
-        let listener = ending.listener.take();
+        let entry = if is_quiet { ending.entry.take() } else { ending.entry.clone() };
         drop(ending);
         self.ended.notify_all();
-        if let Some(listener) = listener {
-            listener();
-        }
+        entry.map(|entry| entry.announce(has_finished))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Status;
+    use std::time::Duration;
 
     #[test]
     fn a_panic_becomes_a_status_and_the_pool_lives_on() {
@@ -198,7 +181,8 @@ mod tests {
         for _ in 0..2 {
             let run = Run::new(cpu.clone(), |_| async { panic!("on purpose") });
             cpu.pool.spawn(&run);
-            assert!(run.watch(None, Some(Duration::from_secs(30))));
+            let timeout = Some(Duration::from_secs(30));
+            assert!(run.wait(Wait { helps: false, timeout, ..Wait::default() }));
             assert_eq!(
                 run.take_report().unwrap().outputs.unwrap_err().status,
                 Status::InternalError

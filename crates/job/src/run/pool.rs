@@ -1,16 +1,32 @@
-//! Threads that step runs in turn. They start on first use and sleep when idle.
+//! Threads that step runs in turn. They start on first use, and retire when they have been idle.
 
-use super::{Backoff, Run, Step};
+use super::backoff::Backoff;
+use super::completions::News;
+use super::{Run, Step};
 use dml_device::os;
 use parking_lot::{Condvar, Mutex, MutexGuard};
-use std::{collections::VecDeque, mem, sync::Arc, thread, time::Duration};
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+use std::{hint, mem, thread};
 
 /// With this many runs waiting, devices have work enough to outlast a nap, so spinning would only
 /// take a CPU from someone else.
 const DEEP_QUEUE: usize = 4;
 const SHORT_NAP: Duration = Duration::from_micros(20);
+/// How long one idle thread stays awake. Waking it would cost a submitter more than all the rest.
+const IDLE_SPIN: Duration = Duration::from_micros(30);
+/// How long a busy thread may sit on news, so that one wake-up tells of many runs.
+const LONGEST_SILENCE: Duration = Duration::from_micros(250);
 
-/// A set of native threads. They end when the pool is dropped, and each run keeps its pool.
+const IDLE_LIFETIME: Duration = Duration::from_secs(1);
+/// Beyond this many idle threads in all pools, as when each request makes a pool, they retire sooner.
+const CROWD: usize = 32;
+const CROWDED_IDLE_LIFETIME: Duration = Duration::from_millis(2);
+static IDLE_THREADS: AtomicUsize = AtomicUsize::new(0);
+
+/// A set of native threads. Each run keeps its pool.
 pub struct Pool(Arc<Shared>);
 
 struct Shared {
@@ -19,33 +35,47 @@ struct Shared {
     cpus: Vec<u32>,
     state: Mutex<State>,
     work_arrived: Condvar,
+    /// Whether a run has arrived since a waiting thread last looked. It is set under the lock.
+    has_arrival: AtomicBool,
+    is_closed: AtomicBool,
 }
 
 #[derive(Default)]
 struct State {
     runs: VecDeque<Arc<Run>>,
     threads: usize,
-    /// The threads that are asleep or napping.
+    /// The threads that are asleep or napping, less those that have been called for.
     sleepers: usize,
+    woken: usize,
+    /// Runs that arrived while a thread was awake, and could use one more.
+    wakes_owed: usize,
     /// Whether a thread is keeping an eye on the stalled runs. One is enough.
     watched: bool,
-    /// Whether a run has arrived since that thread last looked.
-    news: bool,
-    closed: bool,
+    /// Whether an idle thread is awake, and no run has been promised to it.
+    has_spinner: bool,
 }
 
-impl State {
-    fn add(&mut self, run: &Arc<Run>) {
-        self.runs.push_back(Arc::clone(run));
-        self.news = true;
-    }
+/// What a new run needs of the threads.
+#[derive(Clone, Copy)]
+enum Need {
+    ThreadNow,
+    ThreadSoon,
+    Watching,
 }
 
 impl Pool {
     /// A pool of up to `threads` threads, kept on `cpus` unless that is empty.
     pub fn new(threads: usize, cpus: Vec<u32>) -> Arc<Self> {
-        let (state, work_arrived) = Default::default();
-        Arc::new(Self(Arc::new(Shared { most_threads: threads, cpus, state, work_arrived })))
+        let (state, work_arrived, has_arrival, is_closed) = Default::default();
+        let most_threads = threads;
+        Arc::new(Self(Arc::new(Shared {
+            most_threads,
+            cpus,
+            state,
+            work_arrived,
+            has_arrival,
+            is_closed,
+        })))
     }
 
     /// The most threads that it will start.
@@ -53,96 +83,209 @@ impl Pool {
         self.0.most_threads
     }
 
-    /// Has the run stepped until it finishes, by a thread woken or started for it if possible.
+    /// Has the run stepped until it is quiet, by a thread woken or started for it if possible.
     /// Returns false, leaving the run to the caller, if the system grants no thread at all.
     pub fn spawn(&self, run: &Arc<Run>) -> bool {
-        let mut state = self.0.state.lock();
-        if !self.0.work_arrived.notify_one() && state.threads < self.0.most_threads {
-            let shared = Arc::clone(&self.0);
-            let started =
-                thread::Builder::new().name("dml-worker".into()).spawn(move || shared.serve());
-            state.threads += usize::from(started.is_ok());
-        }
-        if state.threads > 0 {
-            state.add(run);
-        }
-        state.threads > 0
+        self.0.add(run, Need::ThreadNow)
+    }
+
+    /// Like [`Self::spawn`], but cheaper for the caller: if a thread is awake, that wakes the next.
+    pub fn submit(&self, run: &Arc<Run>) -> bool {
+        self.0.add(run, Need::ThreadSoon)
     }
 
     /// Like [`Self::spawn`] for a run that is waiting for a device, which needs no thread of its
     /// own if any is awake.
     pub fn watch(&self, run: &Arc<Run>) -> bool {
-        let mut state = self.0.state.lock();
-        if state.sleepers == state.threads {
-            drop(state);
-            return self.spawn(run);
-        }
-        state.add(run);
-        true
+        self.0.add(run, Need::Watching)
+    }
+
+    /// Has each thread end as soon as it is idle. Runs that the pool has, and their helpers, go on.
+    pub fn close(&self) {
+        let _state = self.0.state.lock();
+        self.0.is_closed.store(true, Relaxed);
+        self.0.work_arrived.notify_all();
+    }
+
+    /// Whether it has been closed.
+    #[inline]
+    pub fn is_closed(&self) -> bool {
+        self.0.is_closed.load(Relaxed)
     }
 }
 
 impl Drop for Pool {
     fn drop(&mut self) {
-        self.0.state.lock().closed = true;
-        self.0.work_arrived.notify_all();
+        self.close();
+    }
+}
+
+/// News that a thread is sitting on while it has other work.
+#[derive(Default)]
+struct Untold(Option<(News, Instant)>);
+
+impl Untold {
+    fn add(&mut self, news: News) {
+        if self.0.as_ref().is_some_and(|(older, _)| !older.has_same_listener(&news)) {
+            self.tell();
+        }
+        let is_urgent = news.is_urgent;
+        self.0.get_or_insert_with(|| (news, Instant::now()));
+        if is_urgent {
+            self.tell();
+        }
+    }
+
+    fn tell_if_old(&mut self) {
+        if self.0.as_ref().is_some_and(|(_, since)| since.elapsed() >= LONGEST_SILENCE) {
+            self.tell();
+        }
+    }
+
+    fn tell(&mut self) {
+        self.0.take().into_iter().for_each(|(news, _)| news.tell());
     }
 }
 
 impl Shared {
-    fn serve(&self) {
+    fn add(self: &Arc<Self>, run: &Arc<Run>, need: Need) -> bool {
+        let mut state = self.state.lock();
+        let is_anyone_awake = state.sleepers < state.threads;
+        let must_wake = match need {
+            _ if mem::take(&mut state.has_spinner) => false,
+            Need::Watching if is_anyone_awake => false,
+            Need::ThreadSoon if is_anyone_awake => {
+                state.wakes_owed += 1;
+                false
+            }
+            _ => self.enlist(&mut state),
+        };
+        if state.threads == 0 {
+            return false;
+        }
+        state.runs.push_back(Arc::clone(run));
+        self.has_arrival.store(true, Relaxed);
+        // A thread that is woken may take this one's CPU, and must not find the lock held.
+        drop(state);
+        if must_wake {
+            self.work_arrived.notify_one();
+        }
+        true
+    }
+
+    /// Finds one more thread: says to wake a sleeper, or else starts one if it may.
+    fn enlist(self: &Arc<Self>, state: &mut State) -> bool {
+        if state.sleepers > 0 {
+            state.sleepers -= 1;
+            state.woken += 1;
+            return true;
+        }
+        if state.threads < self.most_threads {
+            let shared = Arc::clone(self);
+            let started =
+                thread::Builder::new().name("dml-worker".into()).spawn(move || shared.serve());
+            state.threads += usize::from(started.is_ok());
+        }
+        false
+    }
+
+    fn serve(self: &Arc<Self>) {
         if !self.cpus.is_empty() {
             // A cpuset may forbid these CPUs, and then running elsewhere beats not running.
             let _ = os::bind_thread(&self.cpus);
         }
-        let (mut backoff, mut stalls) = (Backoff::default(), 0);
+        let (mut backoff, mut untold, mut stalls) = (Backoff::default(), Untold::default(), 0);
         let mut state = self.state.lock();
         loop {
             if stalls < state.runs.len() {
-                let run = state.runs.pop_front().expect("the queue is longer than `stalls`");
-                // Finished runs are dropped in here, as that may drop the pool, which takes the lock.
-                let (step, run) = MutexGuard::unlocked(&mut state, || {
-                    let step = run.step(false);
-                    (step, (step != Step::Finished).then_some(run))
-                });
-                state.runs.extend(run);
-                if step == Step::Stalled {
+                if self.step_next(&mut state, &mut untold) == Step::Stalled {
                     stalls += 1;
                     continue;
                 }
                 backoff.reset();
+            } else if untold.0.is_some() {
+                MutexGuard::unlocked(&mut state, || untold.tell());
             } else if !state.runs.is_empty() && !state.watched {
                 self.keep_watch(&mut state, &mut backoff);
-            } else if state.closed && state.runs.is_empty() {
-                self.work_arrived.notify_all();
+            } else if !self.await_work(&mut state) {
+                state.threads -= 1;
                 return;
-            } else {
-                self.sleep(&mut state, None);
             }
             stalls = 0;
         }
     }
 
+    fn step_next(self: &Arc<Self>, state: &mut MutexGuard<State>, untold: &mut Untold) -> Step {
+        let run = state.runs.pop_front().expect("the caller has seen a run");
+        let wants_help = state.wakes_owed > 0 && !state.runs.is_empty();
+        state.wakes_owed = if wants_help { state.wakes_owed - 1 } else { 0 };
+        let must_wake = wants_help && self.enlist(state);
+        // Quiet runs are dropped in here, as that may drop the pool, which takes the lock.
+        let (step, successor, run) = MutexGuard::unlocked(state, || {
+            if must_wake {
+                self.work_arrived.notify_one();
+            }
+            let (step, news) = run.step(false);
+            news.into_iter().for_each(|news| untold.add(news));
+            untold.tell_if_old();
+            let successor = run.is_finished().then(|| run.ending.lock().successor.take()).flatten();
+            (step, successor, (step != Step::Quiet).then_some(run))
+        });
+        state.runs.extend(run.into_iter().chain(successor));
+        step
+    }
+
     /// Passes some time after a round in which every run stalled.
     fn keep_watch(&self, state: &mut MutexGuard<State>, backoff: &mut Backoff) {
         state.watched = true;
-        if mem::take(&mut state.news) {
+        if self.has_arrival.swap(false, Relaxed) {
             backoff.reset();
         }
         let is_deep = state.runs.len() >= DEEP_QUEUE;
         let nap = MutexGuard::unlocked(state, || backoff.pause().or(is_deep.then_some(SHORT_NAP)));
-        if nap.is_some() && !state.news {
+        if let Some(nap) = nap.filter(|_| !self.has_arrival.load(Relaxed)) {
             self.sleep(state, nap);
         }
         state.watched = false;
     }
 
-    fn sleep(&self, state: &mut MutexGuard<State>, nap: Option<Duration>) {
-        state.sleepers += 1;
-        match nap {
-            Some(nap) => _ = self.work_arrived.wait_for(state, nap),
-            None => self.work_arrived.wait(state),
+    /// Waits until there may be something to do, or gives false if the thread should retire. It
+    /// never retires while there are runs that no other thread watches.
+    fn await_work(&self, state: &mut MutexGuard<State>) -> bool {
+        let is_needed = |state: &State| !state.runs.is_empty() && !state.watched;
+        if self.is_closed.load(Relaxed) {
+            return false;
         }
-        state.sleepers -= 1;
+        if !state.has_spinner && state.runs.is_empty() && self.spin(state) {
+            return true;
+        }
+        let is_crowded = IDLE_THREADS.fetch_add(1, Relaxed) >= CROWD;
+        let lifetime = if is_crowded { CROWDED_IDLE_LIFETIME } else { IDLE_LIFETIME };
+        let was_woken = self.sleep(state, lifetime);
+        IDLE_THREADS.fetch_sub(1, Relaxed);
+        was_woken || is_needed(state)
+    }
+
+    /// Stays awake for a moment, and says whether there is anything to look at.
+    fn spin(&self, state: &mut MutexGuard<State>) -> bool {
+        state.has_spinner = true;
+        self.has_arrival.store(false, Relaxed);
+        MutexGuard::unlocked(state, || {
+            let started = Instant::now();
+            while !self.has_arrival.load(Relaxed) && started.elapsed() < IDLE_SPIN {
+                hint::spin_loop();
+            }
+        });
+        state.has_spinner = false;
+        !state.runs.is_empty() || self.is_closed.load(Relaxed)
+    }
+
+    /// Says whether a thread was called for meanwhile, in which case this one answers.
+    fn sleep(&self, state: &mut MutexGuard<State>, time: Duration) -> bool {
+        state.sleepers += 1;
+        self.work_arrived.wait_for(state, time);
+        let is_called = state.woken > 0;
+        *(if is_called { &mut state.woken } else { &mut state.sleepers }) -= 1;
+        is_called
     }
 }

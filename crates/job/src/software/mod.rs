@@ -9,7 +9,6 @@ mod share;
 
 use crate::run::Context;
 use crate::{Cpu, Outputs, Report, Status, Work};
-use dml_cpu::Stores;
 use dml_descriptor::{Command, Op, Outcome, Progress, dif};
 
 /// What a task costs beside its bytes, as the bytes that take as long.
@@ -21,7 +20,7 @@ pub(crate) async unsafe fn run(context: &Context, work: &Work) -> Report {
         Work::Single(command) => Report::from(Ok(unsafe { run_command(context, command).await })),
         Work::Batch { tasks, .. } => {
             // SAFETY: the module's contract.
-            let ran = unsafe { run_batch(context, tasks).await };
+            let ran = unsafe { Box::pin(run_batch(context, tasks)).await };
             let outputs = Ok(Outputs::of_batch(&ran, tasks.len()));
             Report { tasks: ran, ..Report::from(outputs) }
         }
@@ -29,17 +28,23 @@ pub(crate) async unsafe fn run(context: &Context, work: &Work) -> Report {
 }
 
 async unsafe fn run_command(context: &Context, command: &Command) -> Outputs {
+    let mut progress = Progress::new(command.op);
     // SAFETY: the module's contract.
-    unsafe { Outputs::of(command, finish(context, Progress::new(command.op)).await) }
+    unsafe {
+        finish(context, &mut progress).await;
+        Outputs::of(command, progress.outcome())
+    }
 }
 
 async unsafe fn run_batch(context: &Context, tasks: &[Command]) -> Vec<Outputs> {
-    let (mut ran, mut failed) = (Vec::with_capacity(tasks.len()), false);
+    let (mut ran, mut failed) = (context.task_log(), false);
+    ran.reserve_exact(tasks.len());
     loop {
+        let rest = &tasks[ran.len()..];
         // SAFETY: the module's contract.
-        unsafe { run_small_tasks(&context.cpu, &tasks[ran.len()..], &mut ran, &mut failed) };
+        unsafe { run_small_tasks(&context.cpu, rest, &mut ran, &mut failed) };
         let Some(task) = tasks.get(ran.len()).filter(|task| !task.is_barred(failed)) else {
-            return ran;
+            return ran.finish();
         };
         context.take_turns().await;
         // SAFETY: the module's contract.
@@ -67,29 +72,36 @@ unsafe fn run_small_tasks(cpu: &Cpu, tasks: &[Command], ran: &mut Vec<Outputs>, 
     }
 }
 
-/// Does what is left of an operation, and gives the outcome of the whole.
-pub(crate) async unsafe fn finish(context: &Context, mut progress: Progress) -> Outcome {
+/// Does what is left of an operation.
+pub(crate) async unsafe fn finish(context: &Context, progress: &mut Progress) {
     let cpu = &context.cpu;
-    let (op, is_large) = (*progress.op(), progress.remaining() > cpu.tuning.inline_len());
-    if is_large {
-        // The first step may be on a thread that only wants to submit.
-        context.take_turns().await;
-    }
-    let is_shared = progress.remaining() >= cpu.tuning.parallel_len && cpu.pool.threads() > 1;
-    // SAFETY: the module's contract, which covers every part of the operation.
-    unsafe {
-        match op {
-            Op::Dif { action: dif::Action::Strip | dif::Action::Update, .. } if is_shared => {
-                check_then_write(context, progress).await
-            }
-            // Each entry of a delta depends on those before, and the format keeps them few.
-            _ if is_large && !matches!(op, Op::DeltaCreate { .. } | Op::DeltaApply { .. }) => {
-                share::share(context, progress, is_shared).await
-            }
-            _ => {
-                let part = progress.next_part(usize::MAX);
-                merge(&mut progress, &part, &cpu.kernels.run(&part, Stores::Cached));
-                progress.outcome()
+    let is_large = progress.remaining() > cpu.tuning.inline_len();
+    // Each entry of a delta depends on those before, and the format keeps them few.
+    let is_divisible =
+        is_large && !matches!(progress.op(), Op::DeltaCreate { .. } | Op::DeltaApply { .. });
+    let is_shared =
+        is_divisible && progress.remaining() >= cpu.tuning.parallel_len && cpu.pool.threads() > 1;
+    while !progress.is_finished() {
+        if is_large {
+            // Even the first step may be on a thread that only wants to submit.
+            context.take_turns().await;
+        }
+        // SAFETY: the module's contract, which covers every part of the operation.
+        unsafe {
+            match progress.op() {
+                Op::Dif { action: dif::Action::Strip | dif::Action::Update, .. } if is_shared => {
+                    Box::pin(check_then_write(context, progress)).await;
+                }
+                _ if is_shared => share::share(context, progress).await,
+                op => {
+                    let stores = cpu.tuning.stores_for(op);
+                    let part = progress.next_part(if is_divisible {
+                        cpu.tuning.piece_len()
+                    } else {
+                        usize::MAX
+                    });
+                    merge(progress, &part, &cpu.kernels.run(&part, stores));
+                }
             }
         }
     }
@@ -115,24 +127,20 @@ pub(crate) unsafe fn merge(progress: &mut Progress, part: &Op, outcome: &Outcome
 
 /// Nothing may be written after a bad block, so threads check a stretch together before they write
 /// the good part of it, by then from the cache.
-async unsafe fn check_then_write(context: &Context, mut progress: Progress) -> Outcome {
+async unsafe fn check_then_write(context: &Context, progress: &mut Progress) {
     const PIECES_PER_THREAD: usize = 8;
-    let stretch_len =
-        context.cpu.tuning.piece_len() * context.cpu.pool.threads() * PIECES_PER_THREAD;
-    while !progress.is_finished() {
-        let stretch = progress.next_part(stretch_len);
-        let Op::Dif { action, src, dst, len, config } = stretch else {
-            unreachable!("only DIF is checked first")
-        };
-        let check = Op::Dif { action: dif::Action::Check, src, dst, len, config };
-        // SAFETY: the module's contract; both operations use only the stretch's memory.
-        unsafe {
-            let verdict = share::share(context, Progress::new(check), true).await;
-            let len = verdict.good_len(len);
-            let write = Op::Dif { action, src, dst, len, config: config.unchecked() };
-            share::share(context, Progress::new(write), true).await;
-            progress.merge(&stretch, &verdict);
-        }
+    let Cpu { tuning, pool, .. } = &context.cpu;
+    let stretch = progress.next_part(tuning.piece_len() * pool.threads() * PIECES_PER_THREAD);
+    let Op::Dif { action, src, dst, len, config } = stretch else {
+        unreachable!("only DIF is checked first")
+    };
+    let mut check = Progress::new(Op::Dif { action: dif::Action::Check, src, dst, len, config });
+    // SAFETY: the module's contract; both operations use only the stretch's memory.
+    unsafe {
+        share::share(context, &mut check).await;
+        let len = check.outcome().good_len(len);
+        let write = Op::Dif { action, src, dst, len, config: config.unchecked() };
+        share::share(context, &mut Progress::new(write)).await;
     }
-    progress.outcome()
+    progress.merge(&stretch, &check.outcome());
 }

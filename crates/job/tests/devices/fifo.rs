@@ -69,7 +69,7 @@ impl Driver {
 
     fn see_through(&self, run: &Run) -> Status {
         while !run.is_finished() {
-            run.begin();
+            run.poll();
             self.serve();
         }
         finish(run).outputs.map_or_else(|failure| failure.status, |outputs| outputs.status)
@@ -82,7 +82,7 @@ fn a_split_job_goes_through_the_device_node() {
     let platform = driver.open();
     let run = start_on(&platform, single(memory.crc_op()), false);
     while !run.is_finished() {
-        run.begin();
+        run.poll();
         driver.serve();
     }
     assert_eq!(finish(&run).outputs.unwrap().crc, memory.crc());
@@ -94,7 +94,7 @@ fn eagain_is_a_full_queue_and_a_short_count_loses_nothing() {
     let (driver, memory) = (Driver::new(Mode::Shared, 128), Memory::new(100));
     let platform = driver.open();
     let batch = start_on(&platform, memory.fill_each_byte(), false);
-    batch.begin();
+    batch.poll();
     let refused = finish(&start_on(&platform, single(Op::Nop), false));
     assert_eq!(refused.outputs.unwrap_err().status, Status::WorkQueueOverflowError);
     assert_eq!(driver.serve(), PIPE_ENTRIES);
@@ -108,7 +108,7 @@ fn a_dedicated_queue_is_counted_across_platforms() {
     let driver = Driver::new(Mode::Dedicated, 2);
     let platforms = [driver.open(), driver.open()];
     let runs = [0, 1, 0].map(|index| start_on(&platforms[index], single(Op::Nop), false));
-    runs.iter().for_each(|run| run.begin());
+    runs.iter().for_each(|run| run.poll());
     assert_eq!(driver.serve(), 2);
     assert_eq!(
         runs.map(|run| driver.see_through(&run)),

@@ -100,7 +100,7 @@ fn each_kind_of_queue_gets_its_instruction() {
 
         emulator.pause();
         let accepted = start_on(&platform, single(Op::Nop), false);
-        accepted.begin();
+        accepted.poll();
         let refused = finish(&start_on(&platform, single(Op::Nop), false));
         assert_eq!(refused.outputs.unwrap_err().status, Status::WorkQueueOverflowError);
         emulator.resume();

@@ -10,7 +10,7 @@ mod threads;
 use dml_descriptor::{Command, Op, Outcome, crc};
 use dml_device::{Inventory, Machine, Place, Port, Portal};
 use dml_emulator::{Emulator, Faults};
-use dml_job::{Cpu, Platform, PlatformOptions, Report, Request, Route, Run, Work};
+use dml_job::{Cpu, Platform, PlatformOptions, Report, Request, Route, Run, Wait, Work};
 use std::sync::{Arc, LazyLock};
 
 static CPU: LazyLock<Cpu> = LazyLock::new(|| Cpu::from_environment().unwrap());
@@ -32,7 +32,7 @@ fn platform_with(machine: Inventory, portal: impl Portal + 'static) -> Arc<Platf
 
 fn start(work: Work, cpu: &Cpu, route: Option<Route>) -> Arc<Run> {
     // SAFETY: the tests build valid work on `Memory`, which they keep until its runs are quiet.
-    unsafe { dml_job::start(Request { work, cpu: cpu.clone(), route, after: Vec::new() }) }
+    unsafe { dml_job::start(Request { work, cpu: cpu.clone(), route, after: None }) }
 }
 
 fn start_on(platform: &Arc<Platform>, work: Work, automatic: bool) -> Arc<Run> {
@@ -44,7 +44,7 @@ fn start_on(platform: &Arc<Platform>, work: Work, automatic: bool) -> Arc<Run> {
 }
 
 fn finish(run: &Run) -> Report {
-    assert!(run.drive(None, None));
+    assert!(run.wait(Wait::default()));
     run.take_report().unwrap()
 }
 

@@ -39,7 +39,7 @@ fn a_device_that_pads_its_crc_input_is_not_used_for_crc() {
     let platform = meddling(|op| op.opcode().checksums().then_some(Ok(PADDED)));
     let failure = finish(&start_on(&platform, single(memory.crc_op()), false)).outputs.unwrap_err();
     assert_eq!(failure.status, Status::NotSupportedByWq);
-    assert!(failure.message.contains("known CRC wrong"));
+    assert!(failure.message(&Default::default()).contains("known CRC wrong"));
     assert_eq!(
         finish(&start_on(&platform, single(memory.crc_op()), true)).outputs.unwrap().crc,
         memory.crc()

@@ -1,0 +1,145 @@
+//! One submitter's runs: which have finished, when to wake it, and what its drains wait for.
+
+use super::{Pool, Run};
+use crate::Platform;
+use parking_lot::Mutex;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::{Arc, Weak};
+use std::{mem, ptr};
+
+/// The submitter's own number for a run.
+pub type Ticket = u32;
+
+/// Where work runs, as far as drains care: on the CPU, or on one platform's devices.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Scope(usize);
+
+impl Scope {
+    /// That of a platform's devices, or with `None`, of the CPU.
+    pub fn of(platform: Option<&Platform>) -> Self {
+        Self(platform.map_or(0, |platform| ptr::from_ref(platform).addr()))
+    }
+}
+
+/// Collects the tickets of finished runs, and rings a bell for many at a time.
+pub struct Completions {
+    state: Mutex<State>,
+    bell: Box<dyn Fn() + Send + Sync>,
+}
+
+#[derive(Default)]
+struct State {
+    /// Each by its scope, and then its place in the order of submission.
+    unfinished: BTreeSet<(Scope, u64)>,
+    submitted: u64,
+    finished: VecDeque<Ticket>,
+    /// The newest drain of each scope.
+    drains: BTreeMap<Scope, Weak<Run>>,
+}
+
+/// A run's place among the completions.
+#[derive(Clone)]
+pub(super) struct Entry {
+    completions: Arc<Completions>,
+    key: (Scope, u64),
+    ticket: Ticket,
+}
+
+/// Something that a submitter has yet to be told.
+#[must_use]
+pub(super) struct News {
+    completions: Arc<Completions>,
+    /// Whether the submitter is running out of work in progress, so that any delay would idle threads.
+    pub(super) is_urgent: bool,
+}
+
+/// The runs that were submitted before a drain, on the CPU and in the drain's own scope.
+pub struct Barrier {
+    completions: Arc<Completions>,
+    scope: Scope,
+    submitted: u64,
+}
+
+impl Completions {
+    /// `bell` may be called on any thread, and more often than there is news.
+    pub fn new(bell: impl Fn() + Send + Sync + 'static) -> Arc<Self> {
+        Arc::new(Self { state: Mutex::default(), bell: Box::new(bell) })
+    }
+
+    /// Has the run's ticket collected when it finishes. The bell also rings when it goes quiet.
+    pub fn enter(self: &Arc<Self>, run: &Run, ticket: Ticket, scope: Scope) {
+        let mut ending = run.ending.lock();
+        let mut state = self.state.lock();
+        let key = (scope, state.submitted);
+        state.submitted += 1;
+        if run.is_finished() {
+            state.finished.push_back(ticket);
+            (self.bell)();
+        } else {
+            state.unfinished.insert(key);
+        }
+        ending.entry = Some(Entry { completions: Arc::clone(self), key, ticket });
+    }
+
+    /// Moves the tickets of the runs that have finished into `empty`, oldest first.
+    pub fn take_finished(&self, empty: &mut VecDeque<Ticket>) {
+        mem::swap(&mut self.state.lock().finished, empty);
+    }
+
+    /// What a drain that is submitted now must wait for.
+    pub fn barrier(self: &Arc<Self>, scope: Scope) -> Barrier {
+        Barrier { completions: Arc::clone(self), scope, submitted: self.state.lock().submitted }
+    }
+
+    /// Like [`Pool::watch`], for a drain with a barrier in `scope`. A drain cannot finish before the
+    /// one ahead of it, so it costs the pool nothing until then.
+    pub fn watch_drain(&self, pool: &Pool, drain: &Arc<Run>, scope: Scope) -> bool {
+        let ahead = {
+            let drains = &mut self.state.lock().drains;
+            drains.retain(|_, drain| drain.strong_count() > 0);
+            drains.insert(scope, Arc::downgrade(drain)).and_then(|ahead| ahead.upgrade())
+        };
+        if let Some(ahead) = ahead {
+            let mut ending = ahead.ending.lock();
+            if !ahead.is_finished() {
+                ending.successor = Some(Arc::clone(drain));
+                return true;
+            }
+        }
+        pool.watch(drain)
+    }
+}
+
+impl Entry {
+    /// Notes that the run has finished, or else that it has gone quiet since.
+    pub(super) fn announce(self, has_finished: bool) -> News {
+        let mut state = self.completions.state.lock();
+        if has_finished {
+            state.unfinished.remove(&self.key);
+            state.finished.push_back(self.ticket);
+        }
+        let is_urgent = state.finished.len() >= 4 * state.unfinished.len();
+        drop(state);
+        News { completions: self.completions, is_urgent }
+    }
+}
+
+impl News {
+    pub(super) fn tell(self) {
+        (self.completions.bell)();
+    }
+
+    pub(super) fn has_same_listener(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.completions, &other.completions)
+    }
+}
+
+impl Barrier {
+    /// Whether all the runs before it have finished.
+    pub(crate) fn is_clear(&self) -> bool {
+        let unfinished = &self.completions.state.lock().unfinished;
+        [Scope::of(None), self.scope]
+            .iter()
+            .all(|&scope| unfinished.range((scope, 0)..(scope, self.submitted)).next().is_none())
+    }
+}

@@ -1,0 +1,50 @@
+//! Descriptors that a run has given up on, which a device may still carry out.
+
+use dml_device::Flight;
+use std::time::Instant;
+
+/// How things stand with all of a run's strays.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Landing {
+    /// None is left.
+    Landed,
+    /// Some are sure to be answered, or still have time.
+    Expected,
+    /// All that are left have missed their timeouts.
+    Overdue,
+}
+
+struct Stray {
+    flight: Flight,
+    /// When it is overdue; never, if `None`.
+    deadline: Option<Instant>,
+    was_recalled: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Strays(Vec<Stray>);
+
+impl Strays {
+    pub(super) fn add(&mut self, flight: Flight, deadline: Option<Instant>) {
+        self.0.push(Stray { flight, deadline, was_recalled: false });
+    }
+
+    /// Lets go of those that have landed, having first asked for early answers if `recall`.
+    pub(super) fn check(&mut self, recall: bool) -> Landing {
+        for stray in self.0.iter_mut().filter(|stray| recall && !stray.was_recalled) {
+            stray.was_recalled = true;
+            if stray.flight.recall() {
+                stray.deadline = None;
+            }
+        }
+        self.0.retain(|stray| stray.flight.awaited().is_some());
+        let is_overdue = |stray: &Stray| stray.deadline.is_some_and(|time| time <= Instant::now());
+        if self.0.is_empty() {
+            Landing::Landed
+        } else if self.0.iter().all(is_overdue) {
+            Landing::Overdue
+        } else {
+            Landing::Expected
+        }
+    }
+}

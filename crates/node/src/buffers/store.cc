@@ -1,0 +1,73 @@
+// Shares ownership of an ArrayBuffer's bytes with V8, which Node-API cannot do. See store.rs.
+//
+// V8 is declared here and bound weakly, so that no headers are needed and one binary loads in every
+// Node release, and in runtimes that have no V8 at all.
+
+#include <cstdint>
+#include <memory>
+#include <new>
+
+#define WEAK __attribute__((weak))
+
+namespace v8 {
+class Isolate;
+
+class V8 {
+ public:
+  WEAK static const char* GetVersion();
+};
+
+// `New` and `Reallocate` are never called. Whether they resolve tells us about the host.
+class BackingStore {
+ public:
+  WEAK void* Data() const;
+  WEAK std::size_t ByteLength() const;
+  WEAK bool IsShared() const;
+  WEAK bool IsResizableByUserJavaScript() const;
+  WEAK static void* Reallocate(Isolate*, std::unique_ptr<BackingStore>, std::size_t);
+};
+
+class ArrayBuffer {
+ public:
+  WEAK std::shared_ptr<BackingStore> GetBackingStore();
+  // Its mangled name spells out `shared_ptr`, so it resolves only in a host that was built with the
+  // same C++ library as we were.
+  WEAK static void* New(Isolate*, std::shared_ptr<BackingStore>);
+};
+}  // namespace v8
+
+using Share = std::shared_ptr<v8::BackingStore>;
+static_assert(sizeof(Share) == 2 * sizeof(void*), "store.rs keeps a share in two words, the pointer first");
+
+// A weak member function is a pointer first, which is null if the host lacks it.
+template <typename Function>
+static bool resolves(Function function) {
+  std::uintptr_t address;
+  __builtin_memcpy(&address, &function, sizeof address);
+  return address != 0;
+}
+
+// Null unless the host has all that a hold needs.
+extern "C" const char* dml_v8_version() {
+  const bool is_complete =
+      resolves(&v8::V8::GetVersion) && resolves(&v8::ArrayBuffer::New) &&
+      resolves(&v8::ArrayBuffer::GetBackingStore) && resolves(&v8::BackingStore::Data) &&
+      resolves(&v8::BackingStore::ByteLength) && resolves(&v8::BackingStore::IsShared) &&
+      resolves(&v8::BackingStore::IsResizableByUserJavaScript);
+  return is_complete ? v8::V8::GetVersion() : nullptr;
+}
+
+extern "C" bool dml_v8_reallocates() { return resolves(&v8::BackingStore::Reallocate); }
+
+// In Node a napi_value is the pointer inside a v8::Local, so it serves as `this`.
+extern "C" bool dml_hold(v8::ArrayBuffer* buffer, std::uintptr_t address, std::size_t len, void* share) {
+  Share store = buffer->GetBackingStore();
+  // Shrinking gives pages back whoever holds the store. Shared memory can only grow.
+  if (!store || (store->IsResizableByUserJavaScript() && !store->IsShared())) return false;
+  const auto start = reinterpret_cast<std::uintptr_t>(store->Data());
+  if (address < start || address - start + len > store->ByteLength()) return false;
+  new (share) Share(std::move(store));
+  return true;
+}
+
+extern "C" void dml_release(Share* share) { share->~Share(); }

@@ -1,0 +1,52 @@
+//! The calls that look at a job without running it.
+
+use super::batch;
+use super::work::{self, Arguments};
+use crate::js::Value;
+use crate::state::State;
+use dml_descriptor::{Op, Progress, Record};
+use dml_job::{Attempt, Status, Trace};
+use dml_words as words;
+
+pub(super) fn validate(state: &State, arguments: Arguments) -> Attempt<()> {
+    if let Op::Batch { .. } = work::command(&state.block.job(), &arguments)?.op {
+        batch::tasks(state, arguments)?;
+    }
+    state.block.set(words::STATUS, Status::Ok as u32);
+    Ok(())
+}
+
+pub(super) fn validate_task(state: &State, views: Arguments) -> Attempt<()> {
+    state.block.job().validate_task(work::finder(&views, &mut work::Seen::new()))?;
+    state.block.set(words::STATUS, Status::Ok as u32);
+    Ok(())
+}
+
+/// Encodes the job's first part, and the record that a device would write for its outputs.
+pub(super) fn describe(state: &State, views: Arguments) -> Attempt<()> {
+    let (job, outputs) = (state.block.job(), state.block.outputs());
+    let mut command = work::command(&job, &views)?;
+    command.op = match command.op {
+        Op::Batch { list, .. } => Op::Batch {
+            list,
+            count: state.block.optional(words::BATCH_LENGTH).unwrap_or(0) as usize,
+        },
+        op => Progress::new(op).next_part(Op::MAX_TRANSFER),
+    };
+    if let Op::DeltaCreate { capacity, .. } = &mut command.op {
+        *capacity = (*capacity).min(Op::MAX_TRANSFER);
+    }
+    let mut record = Record::default();
+    if let Some(outcome) = outputs.as_outcome() {
+        record.write(&command.op, &outcome, None);
+    }
+    state.block.set(words::STATUS, Status::Ok as u32);
+    state.block.add_trace(&Trace { queue: 0, descriptor: command.encode(0), record });
+    Ok(())
+}
+
+/// Prepares the message for a task whose slot has been copied to the call block.
+pub(super) fn explain(state: &State, []: [Value; 0]) -> Attempt<()> {
+    state.failure.set(Some(dml_job::explain(state.block.job(), state.block.outputs())));
+    Ok(())
+}

@@ -1,0 +1,194 @@
+//! Running a job: at once if it is small and for the CPU, and otherwise as a run.
+
+use super::batch;
+use super::work::{Arguments, Memory, Seen, finder};
+use crate::buffers::Loan;
+use crate::completions::{Pending, Reply, Summary};
+use crate::js::Value;
+use crate::platforms::Backend;
+use crate::resources::{Resource, Resources};
+use crate::state::{Live, State};
+use dml_descriptor::Opcode;
+use dml_device::Place;
+use dml_emulator::Emulator;
+use dml_job::{
+    Attempt, Cpu, Failure, Job, Path, Pool, Request, Route, Run, Scope, Ticket, Wait, WaitMode,
+    Work, fail,
+};
+use dml_words::{self as words, CallBlock};
+use std::sync::Arc;
+
+pub(super) fn execute(state: &State, arguments: Arguments) -> Attempt<()> {
+    run(state, arguments, None)?.iter().for_each(|reply| state.send(reply));
+    Ok(())
+}
+
+pub(super) fn submit(state: &State, arguments: Arguments) -> Attempt<()> {
+    let ticket = state.block.get(words::TICKET);
+    match run(state, arguments, Some(ticket))? {
+        Some(reply) => {
+            state.send(&reply);
+            state.live()?.tickets.add_ended(ticket, reply);
+        }
+        None => state.block.set(words::REPLY, words::REPLY_PENDING),
+    }
+    Ok(())
+}
+
+/// Where the call block asks for its job to run.
+struct Target<'a> {
+    /// `None` for the software path.
+    devices: Option<(Path, &'a Backend)>,
+    /// `None` for the package's own.
+    pool: Option<&'a Arc<Pool>>,
+}
+
+impl<'a> Target<'a> {
+    #[inline(always)]
+    fn read(block: CallBlock, resources: &'a Resources) -> Attempt<Self> {
+        let number = block.get(words::PATH);
+        let devices = match (Path::from_number(number), resources.get(block.get(words::PLATFORM))) {
+            (Some(Path::Software), _) => None,
+            (Some(path), Some(Resource::Platform(backend))) => Some((path, &**backend)),
+            (Some(_), _) => fail!(JobCorrupted, "the job's platform is unknown; make a new job"),
+            (None, _) => fail!(PathError, "there is no path {number}; use a member of Path"),
+        };
+        let pool = match resources.get(block.get(words::THREAD_POOL)) {
+            Some(Resource::Pool(pool)) if pool.is_closed() => {
+                fail!(WorkQueuesNotAvailable, "the thread pool is closed; make a new one")
+            }
+            Some(Resource::Pool(pool)) => Some(pool),
+            _ => None,
+        };
+        Ok(Self { devices, pool })
+    }
+
+    /// The devices, if work of this size is offered to them.
+    #[inline(always)]
+    fn offer(&self, size: usize) -> Option<(Path, &'a Backend)> {
+        self.devices.filter(|(path, backend)| path.offloads(size, &backend.platform))
+    }
+}
+
+/// Runs the job to its end, or leaves it pending under `ticket`, and then has no reply yet.
+#[inline(always)]
+fn run(state: &State, arguments: Arguments, ticket: Option<Ticket>) -> Attempt<Option<Reply>> {
+    let (job, mut seen) = (state.block.job(), Seen::new());
+    let command = job.validate(finder(&arguments, &mut seen))?;
+    let (opcode, size) = (command.op.opcode(), command.op.size());
+    let limit = if ticket.is_some() { state.cpu.tuning.inline_len() } else { state.direct_len };
+    if size <= limit
+        && !matches!(opcode, Opcode::Batch | Opcode::Drain)
+        && Target::read(state.block, &state.live()?.resources)?.offer(size).is_none()
+    {
+        // SAFETY: no JavaScript has run since the buffers were looked up, or will before we return.
+        return Ok(Some(Reply::of_outputs(&job, opcode, unsafe { state.cpu.run_now(&command) })));
+    }
+    let work = match opcode {
+        Opcode::Batch => batch::tasks(state, arguments)?,
+        _ => (Work::Single(command), Memory::Seen(seen)),
+    };
+    launch(state, job, work, arguments[0], ticket)
+}
+
+/// The rest of [`run`], for work that needs a run. A batch's tasks report to `batch_words`.
+#[inline(never)]
+fn launch(
+    state: &State,
+    job: Job,
+    (work, memory): (Work, Memory),
+    batch_words: Value,
+    ticket: Option<Ticket>,
+) -> Attempt<Option<Reply>> {
+    let opcode = job.opcode()?;
+    let summary = Summary { job, opcode, task_count: work.task_count() };
+    let Live { keeper, tickets, resources, .. } = &mut *state.live()?;
+    let target = Target::read(state.block, resources)?;
+    let (offer, is_drain) = (target.offer(work.size()), work.is_drain());
+
+    let is_worth_handing_over =
+        offer.is_some() || is_drain || work.cost() > state.cpu.tuning.inline_len();
+    let ticket = ticket.filter(|&ticket| is_worth_handing_over && !tickets.is_taken(ticket));
+    // A device can outlast even a blocking call, by timing out.
+    let holds = (ticket.is_some() || offer.is_some()).then(|| memory.hold(keeper)).flatten();
+    let route = offer.map_or(Ok(None), |devices| route(state.block, devices, holds.is_some()))?;
+
+    let scope = Scope::of(route.as_ref().map(|route| &*route.platform));
+    let drained = Scope::of(target.devices.map(|(_, backend)| &*backend.platform));
+    let after = is_drain.then(|| tickets.completions.barrier(drained));
+    let pool = target.pool.unwrap_or(&state.cpu.pool);
+    let (cpu, is_for_cpu) = (Cpu { pool: Arc::clone(pool), ..state.cpu }, route.is_none());
+    // SAFETY: the work is validated. Either its buffers are lent to the run, or `finish` makes sure
+    // that it is quiet before JavaScript runs again.
+    let run = unsafe { dml_job::start(Request { work, cpu, route, after }) };
+    let mut loan = holds.map(|holds| keeper.lend(&run, holds));
+
+    if let Some(ticket) = ticket.filter(|_| loan.is_some()) {
+        if is_drain || !is_for_cpu {
+            run.poll();
+        }
+        let hand_over = || {
+            tickets.completions.enter(&run, ticket, scope);
+            match (is_drain, is_for_cpu) {
+                (true, _) => tickets.completions.watch_drain(pool, &run, drained),
+                (false, true) => pool.submit(&run),
+                (false, false) => pool.watch(&run),
+            }
+        };
+        if let Some(loan) = loan.take_if(|_| !run.is_finished() && hand_over()) {
+            tickets
+                .add(ticket, Pending { run, loan, summary, caller_helps: target.pool.is_none() });
+            tickets.keep_alive(keeper);
+            return Ok(None);
+        }
+    }
+    finish(state, &run, loan.as_ref());
+    if let Some(loan) = loan {
+        if !run.is_quiet() {
+            tickets.completions.enter(&run, words::NONE, scope);
+            pool.watch(&run);
+        }
+        keeper.end(loan);
+        keeper.sweep();
+        tickets.keep_alive(keeper);
+    }
+    let report = run.take_report().ok_or_else(Failure::panicked)?;
+    Ok(Some(Reply::of_report(&summary, report, batch::slots(batch_words))))
+}
+
+/// Blocks until the run has finished, and without a loan, until it is quiet too.
+fn finish(state: &State, run: &Run, loan: Option<&Loan>) {
+    let mode = state.block.optional(words::WAIT_MODE).and_then(WaitMode::from_number);
+    if !run.wait(Wait { mode, is_interrupted: &|| state.env.is_ending(), ..Wait::default() }) {
+        run.cancel();
+        run.wait(Wait::default());
+    }
+    if loan.is_none() && !run.is_quiet() {
+        run.stop_for_certain();
+    }
+}
+
+/// The way to the devices. Memory that is not held ties the caller to a real device for as long as
+/// that takes, with no timeout, so the automatic path keeps it on the CPU.
+fn route(
+    block: CallBlock,
+    (path, backend): (Path, &Backend),
+    is_held: bool,
+) -> Attempt<Option<Route>> {
+    let automatic = path == Path::Auto;
+    if !is_held && automatic {
+        return Ok(None);
+    }
+    if !is_held && backend.emulator.as_ref().is_some_and(Emulator::is_paused) {
+        fail!(
+            WorkQueueOverflowError,
+            "the emulator is paused, and this job's memory cannot be held while it waits; resume the emulator, or use \
+             buffers that are not resizable (or, away from Node, shared ones)"
+        );
+    }
+    let place = match block.optional(words::ONLY_QUEUE) {
+        Some(index) => Place::Queue(index as usize),
+        None => backend.platform.place(block.optional(words::NUMA_ID)),
+    };
+    Ok(Some(Route { platform: Arc::clone(&backend.platform), place, automatic }))
+}

@@ -1,0 +1,60 @@
+//! The calls on a submitted job, whose ticket is in the call block.
+
+use super::batch;
+use crate::completions::Lookup;
+use crate::js::Value;
+use crate::state::{Live, State};
+use dml_job::{Attempt, Ticket};
+use dml_words as words;
+use std::iter;
+
+fn with_ticket(state: &State, action: impl FnOnce(&mut Live, Ticket)) -> Attempt<()> {
+    let live = &mut *state.live()?;
+    action(live, state.block.get(words::TICKET));
+    live.tickets.keep_alive(&live.keeper);
+    Ok(())
+}
+
+/// Replies if the job has ended. Never blocks.
+pub(super) fn look_up(state: &State, [batch_words]: [Value; 1]) -> Attempt<()> {
+    with_ticket(state, |Live { tickets, keeper, .. }, ticket| {
+        reply(state, tickets.look_up(ticket, keeper, || batch::slots(batch_words)));
+    })
+}
+
+pub(super) fn dismiss(state: &State, []: [Value; 0]) -> Attempt<()> {
+    with_ticket(state, |live, ticket| live.tickets.dismiss(ticket))
+}
+
+pub(super) fn cancel(state: &State, []: [Value; 0]) -> Attempt<()> {
+    with_ticket(state, |live, ticket| {
+        live.tickets.pending(ticket).into_iter().for_each(|pending| pending.run.cancel());
+    })
+}
+
+pub(super) fn await_job(state: &State, []: [Value; 0]) -> Attempt<()> {
+    with_ticket(state, |live, ticket| live.tickets.await_job(ticket))
+}
+
+/// Dismisses the job of the ticket, if there is one, and finds the next that has finished. Unless that
+/// is a batch, which needs its slots, it also replies for it.
+pub(super) fn next_finished(state: &State, []: [Value; 0]) -> Attempt<()> {
+    with_ticket(state, |Live { tickets, keeper, .. }, taken| {
+        tickets.dismiss(taken);
+        let next = tickets.oldest_finished();
+        state.block.set(words::FINISHED_TICKET, next.unwrap_or(words::NONE));
+        match next {
+            None => state.block.set(words::STRANDED_JOBS, keeper.sweep() as u32),
+            Some(next) if tickets.pending(next).is_some_and(|job| job.summary.task_count > 0) => {}
+            Some(next) => reply(state, tickets.look_up(next, keeper, iter::empty)),
+        }
+    })
+}
+
+fn reply(state: &State, lookup: Lookup) {
+    match lookup {
+        Lookup::Unknown => state.block.set(words::REPLY, words::REPLY_UNKNOWN),
+        Lookup::Pending => state.block.set(words::REPLY, words::REPLY_PENDING),
+        Lookup::Ended(reply) => state.send(reply),
+    }
+}

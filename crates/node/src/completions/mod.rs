@@ -1,0 +1,165 @@
+//! Submitted jobs, from their tickets to their replies.
+//!
+//! JavaScript can be interrupted between any two steps, by a `vm` timeout or a stack overflow. So it
+//! chooses each ticket before it submits, asking for a reply changes nothing that it could lose, and
+//! a finished job stays announced until JavaScript dismisses it.
+
+mod bell;
+mod reply;
+
+pub(crate) use reply::{Reply, Summary};
+
+use crate::buffers::{Keeper, Loan};
+use crate::js::{Env, Value};
+use bell::Bell;
+use dml_job::{Completions, Failure, Report, Run, Ticket};
+use dml_words::Slot;
+use rustc_hash::FxHashMap;
+use std::{collections::VecDeque, mem, sync::Arc};
+
+/// A job that has left the thread.
+pub(crate) struct Pending {
+    pub(crate) run: Arc<Run>,
+    pub(crate) loan: Loan,
+    pub(crate) summary: Summary,
+    /// Whether a waiting caller may do the work, or must leave it to the pool that was asked for.
+    pub(crate) caller_helps: bool,
+}
+
+enum Stage {
+    Pending(Pending),
+    Ended(Reply),
+}
+
+struct Entry {
+    stage: Stage,
+    is_awaited: bool,
+}
+
+pub(crate) enum Lookup<'a> {
+    Unknown,
+    Pending,
+    Ended(&'a Reply),
+}
+
+pub(crate) struct Tickets {
+    pub(crate) completions: Arc<Completions>,
+    bell: Bell,
+    entries: FxHashMap<Ticket, Entry>,
+    /// The newest job that ended inside its submission. JavaScript takes it before it submits
+    /// another, so it needs no entry and no dismissal.
+    ended_at_once: Option<(Ticket, Reply)>,
+    /// Finished jobs, oldest first. Some may have been dismissed since.
+    announced: VecDeque<Ticket>,
+    awaited: usize,
+    is_turn_awaited: bool,
+}
+
+impl Tickets {
+    /// `on_ring` is called when jobs have finished. This can run JavaScript.
+    pub(crate) fn new(env: Env, on_ring: Value) -> napi::Result<Self> {
+        let bell = Bell::new(env, on_ring)?;
+        let rope = Arc::clone(&bell.rope);
+        Ok(Self {
+            completions: Completions::new(move || rope.ring()),
+            bell,
+            entries: FxHashMap::default(),
+            ended_at_once: None,
+            announced: VecDeque::new(),
+            awaited: 0,
+            is_turn_awaited: false,
+        })
+    }
+
+    pub(crate) fn is_taken(&self, ticket: Ticket) -> bool {
+        self.entries.contains_key(&ticket)
+    }
+
+    pub(crate) fn add(&mut self, ticket: Ticket, pending: Pending) {
+        self.entries.insert(ticket, Entry { stage: Stage::Pending(pending), is_awaited: false });
+    }
+
+    pub(crate) fn add_ended(&mut self, ticket: Ticket, reply: Reply) {
+        self.ended_at_once = Some((ticket, reply));
+    }
+
+    pub(crate) fn pending(&self, ticket: Ticket) -> Option<&Pending> {
+        match &self.entries.get(&ticket)?.stage {
+            Stage::Pending(pending) => Some(pending),
+            Stage::Ended(_) => None,
+        }
+    }
+
+    /// How a job stands. The first look at one that has finished ends its loan, and writes the
+    /// outputs of its tasks to their `slots`.
+    pub(crate) fn look_up<I: Iterator<Item = Slot>>(
+        &mut self,
+        ticket: Ticket,
+        keeper: &Keeper,
+        slots: impl FnOnce() -> I,
+    ) -> Lookup<'_> {
+        let Some(Entry { stage, .. }) = self.entries.get_mut(&ticket) else {
+            let ended = self.ended_at_once.as_ref().filter(|(newest, _)| *newest == ticket);
+            return ended.map_or(Lookup::Unknown, |(_, reply)| Lookup::Ended(reply));
+        };
+        if let Stage::Pending(Pending { run, summary, .. }) = stage
+            && run.is_finished()
+        {
+            let report =
+                run.take_report().unwrap_or_else(|| Report::from(Err(Failure::panicked())));
+            let ended = Stage::Ended(Reply::of_report(summary, report, slots()));
+            if let Stage::Pending(Pending { loan, .. }) = mem::replace(stage, ended) {
+                keeper.end(loan);
+            }
+        }
+        match stage {
+            Stage::Pending(_) => Lookup::Pending,
+            Stage::Ended(reply) => Lookup::Ended(reply),
+        }
+    }
+
+    /// Forgets a job whose reply has been looked up.
+    pub(crate) fn dismiss(&mut self, ticket: Ticket) {
+        if self.pending(ticket).is_none()
+            && let Some(entry) = self.entries.remove(&ticket)
+        {
+            self.awaited -= usize::from(entry.is_awaited);
+        }
+    }
+
+    /// The job that finished first, of those that have not been dismissed.
+    pub(crate) fn oldest_finished(&mut self) -> Option<Ticket> {
+        loop {
+            if self.announced.is_empty() {
+                self.completions.take_finished(&mut self.announced);
+            }
+            let ticket = *self.announced.front()?;
+            if self.is_taken(ticket) && self.pending(ticket).is_none_or(|job| job.run.is_finished())
+            {
+                return Some(ticket);
+            }
+            self.announced.pop_front();
+        }
+    }
+
+    /// Keeps the event loop alive until the job is dismissed.
+    pub(crate) fn await_job(&mut self, ticket: Ticket) {
+        if let Some(entry) = self.entries.get_mut(&ticket) {
+            self.awaited += usize::from(!mem::replace(&mut entry.is_awaited, true));
+        }
+    }
+
+    /// Rings the bell, and keeps the event loop alive until that is answered.
+    pub(crate) fn await_turn(&mut self) {
+        self.is_turn_awaited = true;
+        self.bell.rope.ring();
+    }
+
+    /// Keeps alive what the jobs need, and no more. Call it after any change.
+    pub(crate) fn keep_alive(&mut self, keeper: &Keeper) {
+        self.is_turn_awaited = self.is_turn_awaited && self.bell.rope.is_ringing();
+        let is_awaited = self.awaited > 0 || self.is_turn_awaited;
+        self.bell.keep_loop_alive(is_awaited);
+        self.bell.keep_callback_alive(is_awaited || !self.entries.is_empty() || keeper.has_loans());
+    }
+}

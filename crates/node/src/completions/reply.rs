@@ -1,0 +1,88 @@
+//! What JavaScript is told of a job that has ended.
+
+use dml_descriptor::Opcode;
+use dml_job::{Failure, Job, Outputs, Report, Status, Trace};
+use dml_words::{self as words, CallBlock, Slot};
+
+/// What is needed to report on a run.
+#[derive(Clone, Copy)]
+pub(crate) struct Summary {
+    pub(crate) job: Job,
+    pub(crate) opcode: Opcode,
+    pub(crate) task_count: usize,
+}
+
+/// It can be written any number of times.
+pub(crate) struct Reply {
+    /// The `REPLY_` bits.
+    bits: u32,
+    outputs: Outputs,
+    pub(crate) failure: Option<Box<Failure>>,
+    trace: Option<Box<Trace>>,
+}
+
+impl Reply {
+    /// For a job that changed nothing.
+    pub(crate) fn refusal(failure: Box<Failure>) -> Self {
+        Self {
+            bits: 0,
+            outputs: Outputs::bare(failure.status),
+            failure: Some(failure),
+            trace: None,
+        }
+    }
+
+    /// For a job that ran, and is not a batch.
+    #[inline(always)]
+    pub(crate) fn of_outputs(job: &Job, opcode: Opcode, outputs: Outputs) -> Self {
+        Self {
+            bits: words::REPLY_ACCEPTED | words::changed_fields(opcode, outputs.status),
+            outputs,
+            failure: (outputs.status != Status::Ok).then(|| dml_job::explain(*job, outputs)),
+            trace: None,
+        }
+    }
+
+    /// Also writes the outputs of a batch's tasks to their slots.
+    pub(crate) fn of_report(
+        summary: &Summary,
+        report: Report,
+        slots: impl Iterator<Item = Slot>,
+    ) -> Self {
+        let Summary { job, opcode, task_count } = *summary;
+        let Report { outputs, begun, tasks, trace } = report;
+        let stopped = |status| Outputs { completed: tasks.len(), ..Outputs::bare(status) };
+        let mut reply = match outputs {
+            Err(failure) if !begun => return Self::refusal(failure),
+            Err(failure) => Self {
+                bits: words::REPLY_ACCEPTED,
+                outputs: stopped(failure.status),
+                ..Self::refusal(failure)
+            },
+            Ok(Outputs { status: Status::Cancelled, .. }) => {
+                Self::of_outputs(&job, opcode, stopped(Status::Cancelled))
+            }
+            Ok(outputs) => Self::of_outputs(&job, opcode, outputs),
+        };
+        let status = reply.outputs.status;
+        if opcode == Opcode::Batch && status == Status::BatchError {
+            reply.failure = Some(dml_job::explain_batch(&tasks, task_count));
+        }
+        // A cancelled batch may have begun any of the tasks that it has no outputs for.
+        let rest =
+            Outputs::bare(if status == Status::Cancelled { status } else { Status::BatchError });
+        for (index, slot) in slots.take(task_count).enumerate() {
+            slot.set_outputs(tasks.get(index).unwrap_or(&rest));
+        }
+        Self { trace, ..reply }
+    }
+
+    #[inline(always)]
+    pub(crate) fn write(&self, block: CallBlock) {
+        block.set_outputs(&self.outputs);
+        block.set(words::REPLY, self.bits);
+        if let Some(trace) = &self.trace {
+            block.add_trace(trace);
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! A table of values that JavaScript objects own, known by number.
+//!
+//! Finalizers run only between turns of the event loop, so a synchronous loop that makes owners and
+//! drops them would pile these up. A weak reference, though, is cleared by the collection itself.
+//! The table checks for cleared ones as it grows.
+
+use crate::js::{Reference, Value};
+
+/// A table this small is swept at every insertion.
+const ALWAYS_SWEPT: usize = 64;
+
+pub(crate) struct Handles<T> {
+    entries: Vec<Option<(Reference, T)>>,
+    vacant: Vec<u32>,
+    inserted_since_sweep: usize,
+}
+
+impl<T> Default for Handles<T> {
+    fn default() -> Self {
+        Self { entries: Vec::new(), vacant: Vec::new(), inserted_since_sweep: 0 }
+    }
+}
+
+impl<T> Handles<T> {
+    /// Keeps `value` until it is removed or `owner` is collected.
+    pub(crate) fn insert(&mut self, owner: Value, value: T) -> napi::Result<u32> {
+        let entry = Some((Reference::new(owner, false)?, value));
+        self.inserted_since_sweep += 1;
+        if self.inserted_since_sweep > self.entries.len().saturating_sub(ALWAYS_SWEPT) / 2 {
+            self.inserted_since_sweep = 0;
+            (0..self.entries.len() as u32).for_each(|handle| self.remove_if_collected(handle));
+        }
+        let handle = self.vacant.pop().unwrap_or_else(|| {
+            self.entries.push(None);
+            self.entries.len() as u32 - 1
+        });
+        self.entries[handle as usize] = entry;
+        Ok(handle)
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, handle: u32) -> Option<&T> {
+        self.entries.get(handle as usize)?.as_ref().map(|(_, value)| value)
+    }
+
+    pub(crate) fn remove(&mut self, handle: u32) {
+        self.remove_if(handle, |_| true);
+    }
+
+    /// Safe to call late, when the number may already stand for something else.
+    pub(crate) fn remove_if_collected(&mut self, handle: u32) {
+        self.remove_if(handle, |owner| owner.target().is_none());
+    }
+
+    fn remove_if(&mut self, handle: u32, condition: impl FnOnce(&Reference) -> bool) {
+        let entry = self.entries.get_mut(handle as usize);
+        if entry.and_then(|entry| entry.take_if(|(owner, _)| condition(owner))).is_some() {
+            self.vacant.push(handle);
+        }
+    }
+}

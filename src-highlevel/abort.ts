@@ -1,0 +1,56 @@
+// Stopping work when a signal is aborted. A signal gets one listener however much work it governs,
+// since Node warns of more than ten.
+
+import type { Work } from './work.js';
+
+export const ABORTED =
+  'the work was aborted before it began, and changed nothing; submit it again with another signal';
+
+const FIRST_SWEEP = 16;
+
+/** The unfinished work of one signal. */
+class Group {
+  readonly #signal: AbortSignal;
+  readonly #members = new Set<Work>();
+  #nextSweep = FIRST_SWEEP;
+
+  constructor(signal: AbortSignal) {
+    this.#signal = signal;
+  }
+
+  add(work: Work): void {
+    // Work that nobody asks about never says that it has ended.
+    if (this.#members.size >= this.#nextSweep) {
+      for (const member of this.#members) if (member.poll()) this.#members.delete(member);
+      this.#nextSweep = Math.max(FIRST_SWEEP, 2 * this.#members.size);
+    }
+    if (this.#members.size === 0) this.#signal.addEventListener('abort', this.#abort);
+    this.#members.add(work);
+  }
+
+  remove(work: Work): void {
+    this.#members.delete(work);
+    if (this.#members.size === 0) this.#signal.removeEventListener('abort', this.#abort);
+  }
+
+  readonly #abort = (): void => {
+    for (const work of this.#members) {
+      work.abort();
+      this.remove(work);
+    }
+  };
+}
+
+const groups = new WeakMap<AbortSignal, Group>();
+
+export function abortWith(
+  signal: AbortSignal,
+  work: Work & { onEnded: (() => void) | undefined },
+): void {
+  // An allocator, a getter or an executor may have aborted it during the call.
+  if (signal.aborted) return work.abort();
+  const group = groups.get(signal) ?? new Group(signal);
+  groups.set(signal, group);
+  group.add(work);
+  work.onEnded = () => group.remove(work);
+}

@@ -1,0 +1,82 @@
+import { Status } from '../src-lowlevel/index.js';
+import { ABORTED } from './abort.js';
+import { refuse } from './call.js';
+import type { Executor } from './execution-interface.js';
+import type { Result } from './results.js';
+import { type Call, Finished, Running, type Work, start } from './work.js';
+
+/** Work that starts when its executor says so, or when someone blocks on it. */
+export class Deferred implements Work {
+  /** Let go of once there is work. Its job is never a borrowed one. */
+  #call: Call | undefined;
+  #work: Work | undefined;
+  #wasTried = false;
+  readonly #waiting: ((work: Work) => void)[] = [];
+  /** Told once the executor's task is over. */
+  onEnded: (() => void) | undefined;
+
+  constructor(call: Call, executor: Executor) {
+    this.#call = call;
+    const scheduled = executor(this.#task);
+    // An executor that fails will never call the task, and whoever awaits must not wait for ever.
+    Promise.resolve(scheduled).catch((error: unknown) => {
+      const cause = error instanceof Error ? error.message : 'it gave no Error';
+      this.#abandon(
+        `the executor failed before it started the work (${cause}); mend it and submit again`,
+      );
+    });
+  }
+
+  get accepted(): boolean {
+    return this.#work?.accepted ?? true;
+  }
+
+  poll(): Result | undefined {
+    return this.#work?.poll();
+  }
+
+  wait(): Result {
+    return this.#begin().wait();
+  }
+
+  ended(): Promise<unknown> {
+    if (this.#work) return this.#begin().ended();
+    return new Promise<Work>((resolve) => this.#waiting.push(resolve)).then((work) => work.ended());
+  }
+
+  abort(): void {
+    this.#abandon(ABORTED);
+    this.#begin().abort();
+  }
+
+  readonly #task = async (): Promise<void> => {
+    await this.#begin().ended();
+    this.onEnded?.();
+  };
+
+  #abandon(message: string): void {
+    if (!this.#wasTried)
+      this.#work ??= new Finished(refuse(this.#call!.plan, 'execution_failed', message), false);
+    this.#begin();
+  }
+
+  /** If this is interrupted, calling it again carries on, and never runs the job twice. */
+  #begin(): Work {
+    if (this.#work === undefined) {
+      const call = this.#call!;
+      const hasStarted = this.#wasTried && wasSubmitted(call);
+      this.#wasTried = true;
+      this.#work = hasStarted ? new Running(call) : start(call);
+    }
+    for (const announce of this.#waiting) announce(this.#work);
+    this.#call = undefined;
+    return this.#work;
+  }
+}
+
+/** Whether a job that was new has been submitted. */
+function wasSubmitted({ job }: Call): boolean {
+  if (job.check() !== Status.Ok) return true;
+  // If it has lost a buffer, there is no telling, and submitting it gives the refusal.
+  return job.validate() === Status.Ok && job.completionRecord()[0] !== 0;
+}

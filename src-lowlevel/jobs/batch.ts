@@ -1,0 +1,217 @@
+import type { Call } from '../native/addon.js';
+import { checkInteger } from '../checks.js';
+import { Operation, Status } from '../generated/constants.js';
+import { type Fields, type TaskFields, readWide, toFields } from './fields.js';
+import { call, calls, owners, session } from '../native/session.js';
+import { bufferOf, byteLength } from '../memory/views.js';
+import type { FieldNames } from './names.js';
+import { type Allocator, allocateWords } from './word-memory.js';
+import * as Word from '../generated/words.js';
+
+/** A task's status, and the fields that it would write as a job. */
+export interface TaskOutcome {
+  /** `BatchError` if the task has not run. */
+  status: Status;
+  result: number;
+  offset: number;
+  bytesCompleted: number;
+  crc: number;
+  destinationLength: number;
+  /** Why the task failed; empty if it did not. */
+  message: string;
+}
+
+const VIEWS_PER_SLOT = 4;
+const NO_OUTCOME = { result: 0, offset: 0, bytesCompleted: 0, crc: 0, destinationLength: 0 };
+
+/**
+ * Tasks that run as one job. A batch that runs again unchanged is kept ready in native code, and
+ * from then on its buffers are not marshalled again.
+ */
+export class Batch {
+  /** The number of slots. */
+  readonly count: number;
+  /** @internal */
+  readonly words: Uint32Array;
+  /**
+   * The last submission of a job that runs it.
+   * @internal
+   */
+  flight: { poll(): Status } | null = null;
+  /** @internal */
+  readonly views: (ArrayBufferView | null)[] = [];
+  /** Each task's words for its messages. */
+  readonly #names: FieldNames[] = [];
+  #length: number;
+  #message = '';
+  /** Slots from here on have never run. Marking them all at the start would touch all their memory. */
+  #longestRun = 0;
+  /** The slots of the newest native call, which `length` may no longer be. */
+  #invokedLength = 0;
+  #hasRun = false;
+  #prepared = Word.NONE;
+  /** One view of each buffer that the prepared tasks use, to notice if it is transferred. */
+  #sentinels: ArrayBufferView[] = [];
+
+  /**
+   * @param count The number of slots, up to 4,194,304. Each is a Nop until it is set.
+   * @param allocator Supplies the memory for the tasks' fields.
+   */
+  constructor(count: number, allocator?: Allocator) {
+    this.count = this.#length = checkInteger('count', count, 0, Word.MAX_BATCH_SLOTS);
+    this.words = allocateWords(count * Word.JOB_WORDS, allocator);
+  }
+
+  /** How many slots run, from the first: all of them, unless it is assigned. */
+  get length(): number {
+    return this.#length;
+  }
+  set length(length: number) {
+    checkInteger('length', length, 0, this.count);
+    this.#forget();
+    this.#length = length;
+  }
+
+  /** Why the last `set` was refused; empty if it was not. */
+  get message(): string {
+    return this.#message;
+  }
+
+  /**
+   * Checks a task and puts it in a slot. Numbers are captured now, and memory is read when the
+   * batch runs. A refusal leaves the slot as it was.
+   *
+   * @param fields An object with a job's field names, or a job.
+   */
+  set(index: number, fields: TaskFields): Status {
+    checkInteger('index', index, 0, Number.MAX_SAFE_INTEGER);
+    const task = toFields(fields);
+    const obstacle = this.#obstacle(index);
+    this.#message = obstacle?.message ?? '';
+    if (obstacle) return obstacle.status;
+
+    const { source1, source2, destination1, destination2 } = task;
+    task.load();
+    calls.validateTask(source1, source2, destination1, destination2);
+    const verdict = call[Word.STATUS] as Status;
+    if (verdict === Status.Ok) this.#store(index, task);
+    else this.#message = session.message(task.names);
+    return verdict;
+  }
+
+  /** If this is interrupted, the slot is left invalid and not as a blend of two tasks. */
+  #store(index: number, task: Fields): void {
+    this.#forget();
+    const { words, views } = this;
+    const slot = index * Word.JOB_WORDS;
+    words[slot + Word.OPERATION] = Word.NONE;
+    for (let at = Word.FLAGS; at < Word.INPUT_WORDS; at++) words[slot + at] = task.words[at]!;
+    for (let at = Word.INPUT_WORDS; at < Word.JOB_WORDS; at++) words[slot + at] = 0;
+    words[slot + Word.STATUS] = Status.BatchError;
+    views[index * VIEWS_PER_SLOT] = task.source1;
+    views[index * VIEWS_PER_SLOT + 1] = task.source2;
+    views[index * VIEWS_PER_SLOT + 2] = task.destination1;
+    views[index * VIEWS_PER_SLOT + 3] = task.destination2;
+    this.#names[index] = task.names;
+    words[slot + Word.OPERATION] = task.operation;
+  }
+
+  /** What came of a slot's task in the last run. */
+  outcome(index: number): TaskOutcome {
+    checkInteger('index', index, 0, Number.MAX_SAFE_INTEGER);
+    const obstacle = this.#obstacle(index);
+    if (obstacle) return { ...obstacle, ...NO_OUTCOME };
+
+    const slot = this.words.subarray(index * Word.JOB_WORDS, (index + 1) * Word.JOB_WORDS);
+    if (index >= this.#longestRun) slot[Word.STATUS] = Status.BatchError;
+    const status = slot[Word.STATUS] as Status;
+    const hasRun = status !== Status.BatchError && status !== Status.Cancelled;
+    const ran = hasRun ? slot[Word.OPERATION] : Operation.Nop;
+    return {
+      status,
+      result: slot[Word.RESULT]!,
+      offset: readWide(slot, Word.OFFSET),
+      bytesCompleted: readWide(slot, Word.BYTES_COMPLETED),
+      crc: slot[
+        ran === Operation.Crc || ran === Operation.CopyCrc ? Word.CRC_VALUE : Word.CRC_SEED
+      ]!,
+      destinationLength:
+        ran === Operation.DeltaCreate
+          ? slot[Word.DELTA_SIZE]!
+          : readWide(slot, Word.DESTINATION_LENGTH),
+      message: status === Status.Ok ? '' : explain(slot, this.#names[index]),
+    };
+  }
+
+  /** @internal */
+  isRunning(): boolean {
+    return this.flight?.poll() === Status.BeingProcessed;
+  }
+
+  /**
+   * Makes a native call on this batch, whose job is already in the call block.
+   * @internal
+   */
+  invoke(native: Call): void {
+    if (this.#sentinels.some(isDetached)) this.#forget();
+    call[Word.BATCH_LENGTH] = this.#invokedLength = this.#length;
+    call[Word.PREPARED_BATCH] = this.#prepared;
+    call[Word.NEWLY_PREPARED_BATCH] = Word.NONE;
+    // Holding buffers for a batch that runs only once would just delay their release.
+    native(this.words, this.views, this.#hasRun ? this : null, null);
+    const prepared = call[Word.NEWLY_PREPARED_BATCH]!;
+    if (prepared === Word.NONE) return;
+    owners.register(this, prepared, this);
+    const views = this.views.filter(
+      (view) => view !== null && !isDetached(view),
+    ) as ArrayBufferView[];
+    this.#sentinels = [...new Map(views.map((view) => [bufferOf(view), view])).values()];
+    // Last, so that an interruption cannot leave prepared tasks unwatched.
+    this.#prepared = prepared;
+  }
+
+  /**
+   * Notes that the tasks of the newest call have their outcomes.
+   * @internal
+   */
+  noteRun(): void {
+    this.#hasRun = true;
+    this.#longestRun = Math.max(this.#longestRun, this.#invokedLength);
+  }
+
+  #forget(): void {
+    const prepared = this.#prepared;
+    this.#hasRun = false;
+    if (prepared === Word.NONE) return;
+    // First, since a released handle may soon stand for another batch.
+    this.#prepared = Word.NONE;
+    this.#sentinels = [];
+    session.release(prepared);
+    owners.unregister(this);
+  }
+
+  /** Why a slot cannot be used just now. */
+  #obstacle(index: number): { status: Status; message: string } | undefined {
+    if (index >= this.count) {
+      const message = `there is no slot ${index} in a batch of ${this.count}; make a larger batch`;
+      return { status: Status.BatchTaskIndexOverflow, message };
+    }
+    if (this.isRunning()) return { status: Status.BeingProcessed, message: STILL_RUNNING };
+    if (this.words.length === 0) return { status: Status.JobCorrupted, message: MEMORY_GONE };
+    return undefined;
+  }
+}
+
+export const STILL_RUNNING = 'the batch is still running; wait for it first';
+export const MEMORY_GONE =
+  'the memory that the allocator supplied is gone; do not transfer or shrink it';
+
+function explain(slot: Uint32Array, names: FieldNames | undefined): string {
+  call.set(slot);
+  calls.explain();
+  return session.message(names ?? null);
+}
+
+function isDetached(view: ArrayBufferView): boolean {
+  return byteLength(view) === 0;
+}

@@ -1,0 +1,168 @@
+// Submitted jobs, until their outcomes have been taken.
+//
+// A `vm` timeout or a stack overflow can end any function here at any line, and `finally` does not
+// run after the first. So every step can be repeated, and each record of a job is made before the
+// step that needs it and removed after. Native code announces a finished job until it is dismissed,
+// which is the last step, so whatever is left undone is done when the bell next rings.
+
+import { Status } from '../generated/constants.js';
+import * as Word from '../generated/words.js';
+import { bell, call, calls, session } from '../native/session.js';
+import type { Batch } from './batch.js';
+import type { FieldNames } from './names.js';
+import { noteTurn } from './turns.js';
+
+/** What a flight needs of its job. */
+interface Owner {
+  takeReply(batch: Batch | null, names: FieldNames): Status;
+}
+
+const { BeingProcessed } = Status;
+const { lookUp, dismiss, cancel, awaitJob, nextFinished } = calls;
+/** Tickets stay small enough for the engine to treat as integers. */
+const TICKETS = 2 ** 30;
+/** A `vm` timeout cannot end a native wait, and some runtimes cannot end a worker in one. */
+const LONGEST_WAIT_MS = 20;
+const MOST_UNCOLLECTED = 16;
+
+/** The jobs that have left the thread. Being here keeps them from being collected. */
+const flights = new Map<number, Flight>();
+/** The job that is being submitted, or whose submission was interrupted. */
+let unconfirmed: Flight | undefined;
+let lastTicket = 0;
+/** The jobs that have left the thread since finished ones were last collected. */
+let uncollected = 0;
+/** The views of jobs that timed out. An addon may free a buffer's bytes along with its object. */
+let stranded: unknown[][] = [];
+
+export class Flight {
+  readonly #ticket: number;
+  readonly #names: FieldNames;
+  #status: Status = BeingProcessed;
+  /** These are let go once nothing is left to do. */
+  #owner: Owner | null;
+  #batch: Batch | null;
+  #views: unknown[] | null;
+  #promise: Promise<Status> | undefined;
+  #resolve: ((status: Status) => void) | undefined;
+
+  /** Puts its ticket in the call block. Call `prepareToSubmit` first, and `confirm` once it is submitted. */
+  constructor(owner: Owner, batch: Batch | null, views: unknown[], names: FieldNames) {
+    do lastTicket = (lastTicket + 1) % TICKETS;
+    while (flights.has(lastTicket));
+    this.#ticket = call[Word.TICKET] = lastTicket;
+    this.#owner = owner;
+    this.#batch = batch;
+    this.#views = views;
+    this.#names = names;
+    // oxlint-disable-next-line typescript/no-this-alias
+    unconfirmed = this;
+  }
+
+  /** Acts on the reply to the submission, which is in the call block. */
+  confirm(): Status {
+    if (call[Word.REPLY] === Word.REPLY_PENDING) {
+      flights.set(this.#ticket, this);
+      uncollected++;
+    } else {
+      this.#land();
+      this.#letGo();
+    }
+    unconfirmed = undefined;
+    return this.#status;
+  }
+
+  /** Does what `confirm` would have, had the submission not been interrupted. */
+  recover(): void {
+    if (this.poll() === BeingProcessed) flights.set(this.#ticket, this);
+    unconfirmed = undefined;
+  }
+
+  /** `BeingProcessed` while the job runs. Otherwise its owner has the outcome. It never blocks. */
+  poll(): Status {
+    if (this.#owner === null) return this.#status;
+    call[Word.TICKET] = this.#ticket;
+    if (this.#status === BeingProcessed) {
+      lookUp(this.#batch?.words);
+      if (call[Word.REPLY] === Word.REPLY_PENDING) return BeingProcessed;
+      this.#land();
+    }
+    this.#resolve?.(this.#status);
+    flights.delete(this.#ticket);
+    dismiss();
+    this.#letGo();
+    return this.#status;
+  }
+
+  /** Like `poll`, straight after `nextFinished` has found it. The next such call dismisses it. */
+  collect(): void {
+    if (this.#batch !== null) return void this.poll();
+    if (this.#status === BeingProcessed) this.#land();
+    this.#resolve?.(this.#status);
+    flights.delete(this.#ticket);
+    this.#letGo();
+  }
+
+  wait(mode: number, timeoutMs: number): void {
+    for (let left = timeoutMs; left >= 0 && this.poll() === BeingProcessed; left -= LONGEST_WAIT_MS)
+      session.wait(this.#ticket, mode, Math.min(left, LONGEST_WAIT_MS));
+  }
+
+  /** `undefined` if its owner has the outcome already. */
+  settled(): Promise<Status> | undefined {
+    if (this === unconfirmed) this.recover();
+    if (this.#status !== BeingProcessed) return undefined;
+    call[Word.TICKET] = this.#ticket;
+    awaitJob();
+    if (this.#promise === undefined || this.#resolve === undefined)
+      this.#promise = new Promise((resolve) => (this.#resolve = resolve));
+    return this.#promise;
+  }
+
+  cancel(): void {
+    call[Word.TICKET] = this.#ticket;
+    cancel();
+  }
+
+  #land(): void {
+    // If native code never saw the job, its owner stays as it was.
+    const isUnknown = call[Word.REPLY] === Word.REPLY_UNKNOWN;
+    const status = isUnknown ? Status.Cancelled : this.#owner!.takeReply(this.#batch, this.#names);
+    if (status === Status.IntlHardwareTimeout) strand(this.#views!);
+    this.#status = status;
+  }
+
+  #letGo(): void {
+    this.#owner = this.#batch = this.#views = null;
+  }
+}
+
+/** Keeps the views of a job that timed out until no device can reach them. */
+export function strand(views: unknown[]): void {
+  stranded.push([...views]);
+}
+
+/** Has every job that has finished take its outputs and let go of its buffers. */
+function collectFinished(): void {
+  unconfirmed?.recover();
+  for (let ticket = Word.NONE; ;) {
+    call[Word.TICKET] = ticket;
+    nextFinished();
+    ticket = call[Word.FINISHED_TICKET]!;
+    if (ticket === Word.NONE) break;
+    flights.get(ticket)?.collect();
+  }
+  uncollected = 0;
+  if (stranded.length > 0 && call[Word.STRANDED_JOBS] === 0) stranded = [];
+}
+
+/** Call it before filling the call block for a submission. */
+export function prepareToSubmit(): void {
+  // A loop that never yields to the event loop must not pile up finished jobs.
+  if (unconfirmed !== undefined || uncollected >= MOST_UNCOLLECTED) collectFinished();
+}
+
+bell.listener = () => {
+  noteTurn();
+  collectFinished();
+};

@@ -1,0 +1,353 @@
+import type { Call } from '../native/addon.js';
+import { Batch, MEMORY_GONE, STILL_RUNNING } from './batch.js';
+import { checkInteger, checkUint32, wrongType } from '../checks.js';
+import { Operation, Path, Status, WaitMode } from '../generated/constants.js';
+import { FIELD_NAMES, Fields, readWide } from './fields.js';
+import type { QueueInfo } from '../platforms/types.js';
+import { Platform } from '../platforms/platform.js';
+import { call, calls, session } from '../native/session.js';
+import { Flight, prepareToSubmit, strand } from './flight.js';
+import type { FieldNames } from './names.js';
+import { withTimersRun } from './turns.js';
+import { ThreadPool } from '../platforms/thread-pool.js';
+import type { Allocator } from './word-memory.js';
+import * as Word from '../generated/words.js';
+
+const { Ok, BeingProcessed } = Status;
+const { execute, submit, validate, describe } = calls;
+const DESCRIPTOR_BYTES = 64;
+
+function waitModeWord(mode: WaitMode | undefined): number {
+  return mode === undefined
+    ? Word.NONE
+    : checkInteger('waitMode', mode, WaitMode.BusyPoll, WaitMode.Umwait);
+}
+
+/** An unknown name gets a position that no queue has. */
+function positionOf(name: string, queues: readonly QueueInfo[]): number {
+  const position = queues.findIndex((queue) => queue.name === name);
+  return position < 0 ? queues.length : position;
+}
+
+/** The descriptor and the record that the last native call left in the call block. */
+function copyTrace(): Buffer {
+  const trace = Buffer.allocUnsafe(4 * (Word.CALL_WORDS - Word.DESCRIPTOR));
+  for (let at = Word.DESCRIPTOR; at < Word.CALL_WORDS; at++)
+    trace.writeUInt32LE(call[at]!, 4 * (at - Word.DESCRIPTOR));
+  return trace;
+}
+
+/**
+ * One operation with its operands and options, as in Intel DML's C API. Assign its fields, run it,
+ * and read its outputs; then run it again as often as you like.
+ */
+export class Job extends Fields {
+  readonly #path: number;
+  readonly #platform: Platform | undefined;
+  /** The platform of the last run. The host's changes if it is closed. */
+  #platformUsed: Platform | undefined;
+  #batch: Batch | null = null;
+  #numaId: number | null = null;
+  #onlyQueue: string | null = null;
+  #threadPool: ThreadPool | null = null;
+
+  #hasRun = false;
+  #status: Status = Ok;
+  #message = '';
+  /** The first exchange of the last run, if a device took part. */
+  #device: { queue: string; trace: Buffer } | null = null;
+
+  /** The last submission, until its outcome has been seen. */
+  #flight: Flight | null = null;
+
+  /**
+   * @param path Where it may run.
+   * @param platform Whose devices it may use; by default `Platform.host()`.
+   * @param allocator Supplies the memory for its fields.
+   */
+  constructor(path: Path = Path.Auto, platform?: Platform, allocator?: Allocator) {
+    super(allocator);
+    this.#path = checkUint32('path', path);
+    if (platform !== undefined && !(platform instanceof Platform))
+      throw wrongType('platform', 'a Platform', platform);
+    this.#platform = platform;
+  }
+
+  /** The tasks of a Batch operation. */
+  get batch(): Batch | null {
+    return this.#batch;
+  }
+  set batch(batch: Batch | null) {
+    if (batch !== null && !(batch instanceof Batch))
+      throw wrongType('batch', 'a Batch or null', batch);
+    this.#batch = batch;
+  }
+
+  /** The only NUMA node whose devices it may use; with `null`, the calling thread's socket. */
+  get numaId(): number | null {
+    return this.#numaId;
+  }
+  set numaId(node: number | null | undefined) {
+    this.#numaId = node === null || node === undefined ? null : checkUint32('numaId', node);
+  }
+
+  /** The name of the only queue that it may use, whatever `numaId` says; with `null`, any. */
+  get onlyQueue(): string | null {
+    return this.#onlyQueue;
+  }
+  set onlyQueue(name: string | null) {
+    if (name !== null && typeof name !== 'string')
+      throw wrongType('onlyQueue', "a name such as 'wq0.0', or null", name);
+    this.#onlyQueue = name;
+  }
+
+  /** The threads that do its CPU work; with `null`, the package's own. */
+  get threadPool(): ThreadPool | null {
+    return this.#threadPool;
+  }
+  set threadPool(pool: ThreadPool | null) {
+    if (pool !== null && !(pool instanceof ThreadPool))
+      throw wrongType('threadPool', 'a ThreadPool or null', pool);
+    this.#threadPool = pool;
+  }
+
+  /** 0 for equal, 1 for different, 2 for a delta's overflow; or bits of `DifResult`. */
+  get result(): number {
+    return this.words[Word.RESULT]!;
+  }
+
+  /** The byte offset of the first difference or bad block, or a delta's first word index. */
+  get offset(): number {
+    return readWide(this.words, Word.OFFSET);
+  }
+
+  /** How far the last run got if it stopped early, and otherwise 0. A batch counts the tasks that ran. */
+  get bytesCompleted(): number {
+    return readWide(this.words, Word.BYTES_COMPLETED);
+  }
+
+  /** The queue that took the last run's first part, such as `'wq0.0'`; `null` for the CPU. */
+  get queue(): string | null {
+    return this.#device?.queue ?? null;
+  }
+
+  /** Why the last run failed, and what to do about it; empty if it did not. */
+  get message(): string {
+    return this.#message;
+  }
+
+  /** Runs the job, and returns when it has finished. */
+  execute(waitMode?: WaitMode): Status {
+    const mode = waitModeWord(waitMode);
+    if (this.#flight !== null && this.check() === BeingProcessed) return BeingProcessed;
+    const batch = this.#batchToRun();
+    const obstacle = this.#load(batch, mode);
+    if (obstacle !== undefined) return obstacle;
+    this.#noteGiven();
+    this.#invoke(execute, batch);
+    const status = this.takeReply(batch, this.names);
+    if (status === Status.IntlHardwareTimeout) strand(this.#views(batch));
+    return status;
+  }
+
+  /**
+   * Starts the job. `Ok` means that it was accepted; `check`, `wait` or `settled` gives its outcome.
+   * Its fields are captured, so changing them meanwhile affects only the next run.
+   */
+  submit(): Status {
+    if (this.check() === BeingProcessed) return BeingProcessed;
+    prepareToSubmit();
+    const batch = this.#batchToRun();
+    const obstacle = this.#load(batch, Word.NONE);
+    if (obstacle !== undefined) return obstacle;
+    this.#noteGiven();
+    const flight = (this.#flight = new Flight(this, batch, this.#views(batch), this.names));
+    if (batch) batch.flight = flight;
+    this.#invoke(submit, batch);
+    const isRefused = call[Word.REPLY] === 0;
+    const status = flight.confirm();
+    return isRefused ? status : Ok;
+  }
+
+  /** `BeingProcessed` while the job runs, and then its outcome. It never blocks. */
+  check(): Status {
+    if (this.#flight?.poll() === BeingProcessed) return BeingProcessed;
+    this.#flight = null;
+    return this.#status;
+  }
+
+  /** Blocks until the job has finished. After `timeoutMs` it gives `BeingProcessed`, and the job goes on. */
+  wait(waitMode?: WaitMode, timeoutMs = Infinity): Status {
+    const mode = waitModeWord(waitMode);
+    if (timeoutMs !== Infinity) checkInteger('timeoutMs', timeoutMs, 0, Number.MAX_SAFE_INTEGER);
+    this.#flight?.wait(mode, timeoutMs);
+    return this.check();
+  }
+
+  /**
+   * The job's outcome, without blocking. The process stays alive until then. A loop that awaits it
+   * lets timers run, even if every job has finished already.
+   */
+  settled(): Promise<Status> {
+    return this.#flight?.settled() ?? withTimersRun(this.#status);
+  }
+
+  /**
+   * Has a submitted job stop at its next piece, and gives what `check` would. The outcome is
+   * `Cancelled` once nothing touches its buffers any more, unless the job finishes first.
+   */
+  cancel(): Status {
+    this.#flight?.cancel();
+    return this.check();
+  }
+
+  /** Checks the fields and views as a run would, without running. A refusal sets `message`. */
+  validate(): Status {
+    if (this.check() === BeingProcessed) return BeingProcessed;
+    const batch = this.#batchToRun();
+    const obstacle = this.#load(batch, Word.NONE);
+    if (obstacle !== undefined) return obstacle;
+    this.#invoke(validate, batch);
+    const status = call[Word.STATUS] as Status;
+    if (status !== Ok) this.#message = session.message(this.names);
+    return status;
+  }
+
+  /** Makes the job as it was when new. A running job gives `BeingProcessed` and is left alone. */
+  reset(): Status {
+    if (this.check() === BeingProcessed) return BeingProcessed;
+    this.clear();
+    this.#hasRun = false;
+    this.#batch = this.#numaId = this.#onlyQueue = this.#threadPool = this.#device = null;
+    return this.#conclude(Ok, '');
+  }
+
+  /**
+   * A copy of the 64-byte descriptor of the job's first part: as sent, if a device took the last
+   * run, and otherwise encoded from the fields. It throws if those are not valid.
+   */
+  descriptor(): Buffer {
+    return Buffer.from(new Uint8Array(this.#trace().subarray(0, DESCRIPTOR_BYTES)).buffer);
+  }
+
+  /**
+   * A copy of the 32-byte completion record of the job's first part: as received, if a device took
+   * the last run, and otherwise as a device would write it. It is all zeros until a run has finished.
+   */
+  completionRecord(): Buffer {
+    return Buffer.from(new Uint8Array(this.#trace().subarray(DESCRIPTOR_BYTES)).buffer);
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    const names = [
+      ...FIELD_NAMES,
+      'batch',
+      'numaId',
+      'result',
+      'offset',
+      'bytesCompleted',
+      'queue',
+      'message',
+    ] as const;
+    return Object.fromEntries(names.map((name) => [name, this[name]]));
+  }
+
+  #batchToRun(): Batch | null {
+    return this.words[Word.OPERATION] === Operation.Batch ? this.#batch : null;
+  }
+
+  /** Fills the call block, or gives the status that prevents a call. */
+  #load(batch: Batch | null, waitMode: number): Status | undefined {
+    if (this.words[Word.OPERATION] === undefined)
+      return this.#conclude(Status.JobCorrupted, MEMORY_GONE);
+    // These two make native calls of their own, so they come before the call block is filled.
+    if (batch?.isRunning()) {
+      this.#conclude(Status.BatchError, STILL_RUNNING);
+      return BeingProcessed;
+    }
+    if (this.#path !== Path.Software) this.#loadRoute();
+    this.load();
+    call[Word.PATH] = this.#path;
+    call[Word.THREAD_POOL] = this.#threadPool?.handle ?? Word.NONE;
+    call[Word.WAIT_MODE] = waitMode;
+    call[Word.BATCH_LENGTH] = Word.NONE;
+    return undefined;
+  }
+
+  #noteGiven(): void {
+    this.givenSeed = this.words[Word.CRC_SEED]!;
+    this.givenCapacity = this.words[Word.DESTINATION_LENGTH]!;
+  }
+
+  #invoke(native: Call, batch: Batch | null): void {
+    if (batch) batch.invoke(native);
+    else native(this.source1, this.source2, this.destination1, this.destination2);
+  }
+
+  #views(batch: Batch | null): unknown[] {
+    return batch?.views ?? [this.source1, this.source2, this.destination1, this.destination2];
+  }
+
+  #loadRoute(): void {
+    const { handle, queues } = (this.#platformUsed = this.#platform ?? Platform.host());
+    call[Word.PLATFORM] = handle;
+    call[Word.NUMA_ID] = this.#numaId ?? Word.NONE;
+    call[Word.ONLY_QUEUE] =
+      this.#onlyQueue === null ? Word.NONE : positionOf(this.#onlyQueue, queues);
+  }
+
+  /**
+   * Takes the outputs of a job that has ended from the call block. Doing it again changes nothing.
+   * @internal
+   */
+  takeReply(batch: Batch | null, names: FieldNames): Status {
+    const { words } = this;
+    const reply = call[Word.REPLY]!;
+    const status = call[Word.STATUS] as Status;
+    if (reply & Word.REPLY_ACCEPTED) {
+      this.#hasRun = true;
+      words[Word.BYTES_COMPLETED] = call[Word.BYTES_COMPLETED]!;
+      words[Word.BYTES_COMPLETED + 1] = call[Word.BYTES_COMPLETED + 1]!;
+      this.#device = reply & Word.REPLY_TRACE ? this.#readDevice() : null;
+      batch?.noteRun();
+    }
+    if (reply & Word.REPLY_CRC) {
+      // The result is also the next run's seed.
+      words[Word.CRC_SEED] = words[Word.CRC_VALUE] = call[Word.CRC_VALUE]!;
+    }
+    if (reply & Word.REPLY_RESULT) {
+      words[Word.RESULT] = call[Word.RESULT]!;
+      words[Word.OFFSET] = call[Word.OFFSET]!;
+      words[Word.OFFSET + 1] = call[Word.OFFSET + 1]!;
+    }
+    if (reply & Word.REPLY_DELTA) {
+      words[Word.DESTINATION_LENGTH] = words[Word.DELTA_SIZE] = call[Word.DELTA_SIZE]!;
+      words[Word.DESTINATION_LENGTH + 1] = 0;
+    }
+    return this.#conclude(status, status === Ok ? '' : session.message(names));
+  }
+
+  #readDevice(): { queue: string; trace: Buffer } {
+    return { queue: this.#platformUsed!.queues[call[Word.QUEUE]!]!.name, trace: copyTrace() };
+  }
+
+  #conclude(status: Status, message: string): Status {
+    this.#message = message;
+    return (this.#status = status);
+  }
+
+  #trace(): Buffer {
+    const isRunning = this.check() === BeingProcessed;
+    if (this.#device && !isRunning) return this.#device.trace;
+    call.set(this.words);
+    call[Word.STATUS] = this.#hasRun && !isRunning ? this.#status : BeingProcessed;
+    call[Word.CRC_SEED] = this.givenSeed;
+    call[Word.DESTINATION_LENGTH] = this.givenCapacity;
+    call[Word.BATCH_LENGTH] = this.#batch?.length ?? 0;
+    describe(this.source1, this.source2, this.destination1, this.destination2);
+    if (call[Word.STATUS] !== Ok)
+      throw new Error(`the job has no descriptor: ${session.message(this.names)}`);
+    return copyTrace();
+  }
+}

@@ -1,0 +1,68 @@
+import { addon } from '../native/addon.js';
+import { checkInteger, checkKeys, wrongType } from '../checks.js';
+import { cpusOfNode } from '../platforms/numa.js';
+import { Platform } from '../platforms/platform.js';
+
+/** How `alloc` places its memory. */
+export interface AllocOptions {
+  /** A power of two up to 1 GiB that the address is a multiple of; 4096 by default. */
+  alignment?: number | undefined;
+  /** The NUMA node that the memory is bound to. */
+  numaId?: number | undefined;
+  /** Whether to ask for transparent huge pages. */
+  hugePages?: boolean | undefined;
+  /** Whose nodes `numaId` counts. An emulator's nodes are accepted, and nothing is bound. */
+  platform?: Platform | undefined;
+  /** Whether it is a view of a `SharedArrayBuffer`, which every runtime can work on in the background. */
+  shared?: boolean | undefined;
+}
+
+const OPTION_NAMES = ['alignment', 'numaId', 'hugePages', 'platform', 'shared'];
+const MAX_ALIGNMENT = 2 ** 30;
+/** A multiple of every base page size in use. */
+const PAGE_BYTES = 64 * 1024;
+const HUGE_PAGE_BYTES = 2 * 1024 * 1024;
+
+/**
+ * A zeroed, aligned `Buffer`. It is a view into an ordinary `ArrayBuffer` or `SharedArrayBuffer`, so
+ * it is collected like any other, and its `byteOffset` is usually not 0.
+ */
+export function alloc(
+  size: number,
+  options: AllocOptions & { shared: true },
+): Buffer<SharedArrayBuffer>;
+/** A zeroed, aligned `Buffer`, which may be shared. */
+export function alloc(size: number, options: AllocOptions & { shared: boolean }): Buffer;
+/** A zeroed, aligned `Buffer`. Its `byteOffset` is usually not 0. */
+export function alloc(size: number, options?: AllocOptions): Buffer<ArrayBuffer>;
+export function alloc(size: number, options: AllocOptions = {}): Buffer {
+  checkInteger('size', size, 0, process.getBuiltinModule('node:buffer').constants.MAX_LENGTH);
+  checkKeys('options', options, OPTION_NAMES);
+  const { alignment = 4096, numaId, hugePages = false, platform, shared = false } = options;
+  if ((checkInteger('alignment', alignment, 1, MAX_ALIGNMENT) & (alignment - 1)) !== 0) {
+    throw new RangeError(`alignment must be a power of two, but it is ${alignment}`);
+  }
+  if (typeof hugePages !== 'boolean') throw wrongType('hugePages', 'true or false', hugePages);
+  if (typeof shared !== 'boolean') throw wrongType('shared', 'true or false', shared);
+  if (platform !== undefined && !(platform instanceof Platform))
+    throw wrongType('platform', 'a Platform', platform);
+  const node = numaId !== undefined && cpusOfNode(numaId, platform) ? numaId : undefined;
+
+  // Placement works on whole pages, which must not be shared with other allocations.
+  const unit = hugePages ? HUGE_PAGE_BYTES : node === undefined ? 1 : PAGE_BYTES;
+  const boundary = Math.max(alignment, unit);
+  const Memory = shared ? SharedArrayBuffer : ArrayBuffer;
+  let words: Float64Array;
+  try {
+    // A view of bytes could not be long enough on Node 20.
+    words = new Float64Array(
+      new Memory(8 * Math.ceil((Math.ceil(size / unit) * unit + boundary) / 8)),
+    );
+  } catch (cause) {
+    throw new RangeError(
+      `${size} bytes could not be allocated; ask for less, or free some memory`,
+      { cause },
+    );
+  }
+  return Buffer.from(words.buffer, addon.place(words, boundary, node, hugePages), size);
+}

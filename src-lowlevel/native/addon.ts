@@ -1,0 +1,84 @@
+// Finds and loads the native binary, and types what it exports.
+
+import type { DecodedCompletion, DecodedDescriptor } from '../descriptors/decoded.js';
+import type { PlatformInfo, PlatformSpec, PlatformStats } from '../platforms/types.js';
+
+/** A bare native function on a job. Its numbers come and go through the call block. */
+export type Call = (first: unknown, second: unknown, third: unknown, fourth: unknown) => void;
+
+/** See `crates/node/src/calls`. */
+export interface Calls {
+  direct(first: unknown, second: unknown, third: unknown): void;
+  execute: Call;
+  submit: Call;
+  validate: Call;
+  validateTask: Call;
+  describe: Call;
+  explain(): void;
+  lookUp(batchWords: Uint32Array | undefined): void;
+  dismiss(): void;
+  cancel(): void;
+  awaitJob(): void;
+  nextFinished(): void;
+}
+
+/** See `crates/node/src/session.rs`. */
+export interface NativeSession {
+  runtime(): { version: string; isa: string; threads: number; asynchronous: 'all' | 'shared' };
+  message(names: object | null): string;
+  wait(ticket: number, mode: number, timeoutMs: number): void;
+  awaitTurn(): void;
+  release(handle: number): void;
+  releaseIfCollected(handle: number): void;
+  createPool(owner: object, threads: number, cpus: number[]): number;
+  closePool(handle: number): void;
+  openPlatform(owner: object, spec: PlatformSpec): number;
+  platformInfo(handle: number): PlatformInfo;
+  platformStats(handle: number): PlatformStats;
+  closePlatform(handle: number): void;
+  evict(handle: number, view: ArrayBufferView): void;
+  restore(handle: number): void;
+  setPaused(handle: number, paused: boolean): void;
+  exportSysfs(handle: number, folder: string): void;
+}
+
+interface Addon {
+  Session: new (
+    block: Uint32Array,
+    onRing: () => void,
+    isNode: boolean,
+    calls: object,
+  ) => NativeSession;
+  hostNodes(): { numaId: number; cpus: number[] }[];
+  place(view: ArrayBufferView, alignment: number, node: number | undefined, huge: boolean): number;
+  decodeDescriptor(bytes: number[]): DecodedDescriptor;
+  decodeCompletion(bytes: number[], operation: number): DecodedCompletion;
+  combineCrcs(first: number, second: number, secondLength: bigint): number;
+}
+
+const ABI_SUFFIXES: Partial<Record<NodeJS.Platform, string[]>> = {
+  linux: ['-gnu', '-musl'],
+  win32: ['-msvc'],
+};
+
+function load(): Addon {
+  const target = `${process.platform}-${process.arch}`;
+  const failures: string[] = [];
+  for (const suffix of ABI_SUFFIXES[process.platform] ?? ['']) {
+    const path = `${import.meta.dirname}/dml-node.${target}${suffix}.node`;
+    const module = { exports: {} };
+    try {
+      process.dlopen(module, path);
+      return module.exports as Addon;
+    } catch (error) {
+      failures.push(`  ${path}: ${(error as Error).message.replace(`${path}: `, '')}`);
+    }
+  }
+  throw new Error(
+    `dml-node has no working binary for ${target}. It tried:\n${failures.join('\n')}\n` +
+      'To build one, install Rust and a C++ compiler on this machine, run `npm pack` in a clone ' +
+      'of dml-node, and install the tarball that it makes.',
+  );
+}
+
+export const addon: Addon = load();

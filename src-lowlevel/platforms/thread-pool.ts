@@ -1,0 +1,47 @@
+import { checkInteger, checkKeys } from '../checks.js';
+import { cpusOfNode } from './numa.js';
+import { owners, runtimeInfo, session } from '../native/session.js';
+
+/** The size and place of a `ThreadPool`. */
+export interface ThreadPoolOptions {
+  /** The most threads, up to 1024; by default `runtimeInfo().threads`. */
+  threads?: number | undefined;
+  /** The NUMA node whose CPUs the threads stay on. */
+  numaId?: number | undefined;
+}
+
+const MAX_THREADS = 1024;
+
+/**
+ * Native threads for the jobs that name this pool. They start on first use, retire when idle, and
+ * never keep the process alive.
+ */
+export class ThreadPool {
+  /** The most threads that it starts. */
+  readonly threads: number;
+  /** The node that they stay on, or `null`. */
+  readonly numaId: number | null;
+  /** @internal */
+  readonly handle: number;
+
+  constructor(options: ThreadPoolOptions = {}) {
+    checkKeys('options', options, ['threads', 'numaId']);
+    const { threads = runtimeInfo().threads, numaId } = options;
+    this.threads = checkInteger('threads', threads, 1, MAX_THREADS);
+    this.numaId = numaId ?? null;
+    const cpus = numaId === undefined ? null : cpusOfNode(numaId);
+    if (cpus?.length === 0) throw new RangeError(`node ${numaId} has no CPUs; choose one that has`);
+    this.handle = session.createPool(this, threads, cpus ?? []);
+    owners.register(this, this.handle);
+  }
+
+  /** Takes no more jobs, and ends its threads once those in flight have finished. */
+  close(): void {
+    session.closePool(this.handle);
+  }
+
+  /** The same as `close`, for `using`. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+}

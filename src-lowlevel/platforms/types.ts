@@ -1,0 +1,155 @@
+// What platforms take and report.
+
+import type { Operation } from '../generated/constants.js';
+
+/** The options of every platform. */
+export interface PolicyOptions {
+  /** The automatic path keeps jobs of fewer bytes on the CPU; 64 KiB by default. */
+  offloadThreshold?: number | undefined;
+  /** How long a device may leave a job unanswered before that fails; 30,000 by default. */
+  timeoutMs?: number | undefined;
+}
+
+/** Where `Platform.open` looks. */
+export interface OpenOptions extends PolicyOptions {
+  /** `/sys` by default. */
+  sysfsRoot?: string | undefined;
+  /** `/dev` by default. */
+  devRoot?: string | undefined;
+}
+
+/** An emulated machine in which all devices are alike. */
+export interface ShapeOptions {
+  /** 1 by default. */
+  sockets?: number | undefined;
+  /** 1 by default. */
+  nodesPerSocket?: number | undefined;
+  /** 1 by default. The machine may have up to 256 devices. */
+  devicesPerNode?: number | undefined;
+  /** 1 by default. */
+  queuesPerDevice?: number | undefined;
+  /** 1 by default. Each is a thread while it has work. */
+  enginesPerDevice?: number | undefined;
+  /** The entries of each queue; 128 by default. */
+  queueSize?: number | undefined;
+  /** `'shared'` by default. */
+  mode?: 'shared' | 'dedicated' | undefined;
+  /** The most bytes in one descriptor; 2 MiB by default. */
+  maxTransferSize?: number | undefined;
+  /** The most members in one batch descriptor; 32 by default. */
+  maxBatchSize?: number | undefined;
+  /** Whether descriptors may wait out page faults; true by default. */
+  blockOnFault?: boolean | undefined;
+  /** What the devices offer, as members of `Operation` or their names; all 17 by default. */
+  operations?: readonly (Operation | keyof typeof Operation)[] | undefined;
+}
+
+/** What `Platform.emulate` builds: a shape, or `config`, or `sysfsRoot`. */
+export interface EmulateOptions extends PolicyOptions, ShapeOptions {
+  /** The path of an accel-config file. Of the shape, only `nodesPerSocket` may go with it. */
+  config?: string | undefined;
+  /** The path of a copy of a machine's sysfs tree. */
+  sysfsRoot?: string | undefined;
+  /** The node that the calling thread counts as being on; 0 by default. */
+  callerNode?: number | undefined;
+  /** The chance, from 0 to 1, that a page faults when a descriptor reaches it; 0 by default. */
+  faultRate?: number | undefined;
+  /** Seeds the faults and the order of batch members; 0 by default. */
+  seed?: number | undefined;
+}
+
+/** A NUMA node. */
+export interface NodeInfo {
+  readonly numaId: number;
+  /** -1 if it cannot be told. */
+  readonly socket: number;
+}
+
+/** A work queue. */
+export interface QueueInfo {
+  /** Such as `'wq0.0'`. */
+  readonly name: string;
+  /** Such as `'dsa0'`. */
+  readonly device: string;
+  /** Its device's node; -1 if the platform names none, and then it matches every request. */
+  readonly numaId: number;
+  /** -1 if it cannot be told. */
+  readonly socket: number;
+  readonly mode: 'shared' | 'dedicated';
+  /** Its entries. */
+  readonly size: number;
+  readonly maxTransferSize: number;
+  readonly maxBatchSize: number;
+  readonly blockOnFault: boolean;
+  readonly operations: readonly Operation[];
+  readonly usable: boolean;
+  /** Why it is not usable, and what to do; `null` if it is. */
+  readonly reason: string | null;
+}
+
+/** What one queue has been asked to do. */
+export interface QueueStats {
+  name: string;
+  /** Descriptors that it answered. A batch descriptor counts as one. */
+  descriptors: number;
+  /** Bytes that it worked through. */
+  bytes: number;
+  /** Times that it was found full. */
+  refusals: number;
+  /** Operations that stopped at a page fault. */
+  faults: number;
+}
+
+/** What a platform has done since it was made. */
+export interface PlatformStats {
+  /** In the order of `platform.queues`. */
+  queues: QueueStats[];
+  /** Bytes that were offered to its devices and done by the CPU. */
+  fallbackBytes: number;
+}
+
+export interface PlatformInfo {
+  emulated: boolean;
+  offloadThreshold: number;
+  nodes: NodeInfo[];
+  queues: QueueInfo[];
+}
+
+/** See `crates/node/src/platforms/mod.rs`. */
+export interface PlatformSpec
+  extends OpenOptions, Pick<EmulateOptions, 'callerNode' | 'faultRate' | 'seed'> {
+  sharedAs?: string;
+  blueprint?: Blueprint;
+}
+
+/** See `crates/node/src/platforms/blueprint.rs`. */
+export interface Blueprint {
+  sockets: number[];
+  devices: DeviceBlueprint[];
+}
+
+export interface DeviceBlueprint {
+  name: string;
+  state: string;
+  version: string;
+  node: number;
+  pasid: boolean;
+  capabilities: string;
+  operations: string;
+  engines: number;
+  queues: QueueBlueprint[];
+}
+
+export interface QueueBlueprint {
+  name: string;
+  enabled: boolean;
+  owner: string;
+  dedicated: boolean;
+  size: number;
+  threshold: number;
+  blockOnFault: boolean;
+  maxTransferSize: number;
+  maxBatchSize: number;
+  operations: string;
+  atsDisabled: boolean;
+}
