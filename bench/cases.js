@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { randomFill, randomFillSync } from 'node:crypto';
 import * as dml from '../dist/index.js';
-import { compareWithFastest, median, race } from './measure.js';
+import { compareWithFastest, inFlight, median, race } from './measure.js';
 import { awsCrc, native, nodeRsCrc, sse4Crc } from './peers.js';
 
 const { alloc, assertOk, execute, software, submit } = dml;
@@ -128,19 +128,6 @@ export const BY_SIZE = {
 };
 
 const versus = (contenders) => async () => compareWithFastest(await race(contenders()));
-
-/** Keeps `width` promises pending until `count` have been made. */
-function inFlight(width, start) {
-  return {
-    async many(count) {
-      let left = count;
-      const lane = async (_, index) => {
-        while (left-- > 0) await start(index);
-      };
-      await Promise.all(Array.from({ length: width }, lane));
-    },
-  };
-}
 
 function difCase(op) {
   return versus(() => {

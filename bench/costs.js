@@ -20,7 +20,7 @@ async function submitShare() {
 
 async function growth() {
   // Just too large to be done at once, so every job goes through a thread and back.
-  const data = alloc(64 * KiB + 1);
+  const data = alloc(256 * KiB + 1);
   const runJobs = async (count) => {
     let left = count;
     const lane = async () => {
@@ -30,6 +30,13 @@ async function growth() {
     return (process.memoryUsage.rss() / MiB).toFixed(0);
   };
   return `${await runJobs(500_000)} MiB after 0.5 million, ${await runJobs(4_500_000)} MiB after 5 million`;
+}
+
+function jobInFlight(path) {
+  const program = `${import.meta.dirname}/job-memory.js`;
+  // Each job has a thread to itself, as one of a few MiB would.
+  const env = { ...process.env, DML_PARALLEL_THRESHOLD: String(2 ** 31) };
+  return `${(spawnSync(process.execPath, ['--expose-gc', program, path], { env }).stdout / KiB).toFixed(1)} KiB`;
 }
 
 function importTime() {
@@ -45,6 +52,8 @@ function importTime() {
 export async function costs() {
   return [
     ['Resident memory over awaited jobs', await growth()],
+    ['An awaited job in flight on the CPU holds', jobInFlight('software')],
+    ['One on an emulated device holds', jobInFlight('hardware')],
     ['`submit` of a 1 GiB CRC returns in', await submitShare()],
     ["Importing the package adds to Node's start", importTime()],
   ];

@@ -19,10 +19,12 @@ function makeLoop() {
   );
 }
 
-async function timeEach(runMany, count) {
-  const start = process.hrtime.bigint();
+const wallTime = () => Number(process.hrtime.bigint());
+
+async function timeEach(runMany, count, clock = wallTime) {
+  const start = clock();
   await runMany(count);
-  return Number(process.hrtime.bigint() - start) / count;
+  return (clock() - start) / count;
 }
 
 /** Warms a contender up, and finds how many repetitions fill a slice. */
@@ -37,7 +39,7 @@ async function calibrate(runMany, sliceNs) {
  * The nanoseconds that each contender took in each round. A contender is a function that does the
  * work once, or `{ many }` with a function that does it a given number of times.
  */
-export async function race(contenders) {
+export async function race(contenders, clock = wallTime) {
   const entries = [];
   for (const [name, contender] of Object.entries(contenders)) {
     const runMany = contender.many ?? makeLoop().bind(null, contender);
@@ -50,9 +52,26 @@ export async function race(contenders) {
   }
   for (let round = 0; round < ROUNDS; round++) {
     for (const entry of round % 2 ? entries.toReversed() : entries)
-      entry.times.push(await timeEach(entry.runMany, entry.count));
+      entry.times.push(await timeEach(entry.runMany, entry.count, clock));
   }
   return Object.fromEntries(entries.map(({ name, times }) => [name, times]));
+}
+
+/** A contender that keeps `width` promises pending until it has made as many as it is told. */
+export function inFlight(width, start) {
+  const lane = new (async () => {}).constructor(
+    'start',
+    'budget',
+    'index',
+    `// ${loopsMade++}
+    while (budget.left-- > 0) await start(index);`,
+  );
+  return {
+    async many(count) {
+      const budget = { left: count };
+      await Promise.all(Array.from({ length: width }, (_, index) => lane(start, budget, index)));
+    },
+  };
 }
 
 export function quantile(values, share) {

@@ -3,6 +3,8 @@
 #include <isa-l/crc.h>
 #include <node_api.h>
 #include <stdint.h>
+#include <stdlib.h>
+#include <time.h>
 
 typedef struct {
   uint8_t* data;
@@ -59,10 +61,55 @@ static napi_value isal_guards(napi_env env, napi_callback_info info) {
   return number(env, wrong);
 }
 
+// The same CRC as a job on libuv's threads, which is how other addons leave the event loop.
+typedef struct {
+  Bytes buffer;
+  uint32_t crc;
+  napi_ref keeper;
+  napi_deferred deferred;
+  napi_async_work work;
+} CrcJob;
+
+static void run_job(napi_env env, void* data) {
+  CrcJob* job = data;
+  job->crc = ~crc32_iscsi(job->buffer.data, job->buffer.len, ~0u);
+}
+
+static void finish_job(napi_env env, napi_status status, void* data) {
+  CrcJob* job = data;
+  napi_resolve_deferred(env, job->deferred, number(env, job->crc));
+  napi_delete_reference(env, job->keeper);
+  napi_delete_async_work(env, job->work);
+  free(job);
+}
+
+static napi_value isal_crc_on_libuv(napi_env env, napi_callback_info info) {
+  CrcJob* job = malloc(sizeof *job);
+  napi_value buffer, name, promise;
+  napi_get_cb_info(env, info, &(size_t){1}, &buffer, NULL, NULL);
+  napi_get_typedarray_info(env, buffer, NULL, &job->buffer.len, (void**)&job->buffer.data, NULL, NULL);
+  napi_create_reference(env, buffer, 1, &job->keeper);
+  napi_create_promise(env, &job->deferred, &promise);
+  napi_create_string_latin1(env, "crc", 3, &name);
+  napi_create_async_work(env, NULL, name, run_job, finish_job, job, &job->work);
+  napi_queue_async_work(env, job->work);
+  return promise;
+}
+
+// The nanoseconds of CPU time that the calling thread has used.
+static napi_value thread_time(napi_env env, napi_callback_info info) {
+  struct timespec time;
+  napi_value result;
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+  napi_create_double(env, time.tv_sec * 1e9 + time.tv_nsec, &result);
+  return result;
+}
+
 NAPI_MODULE_INIT() {
   const napi_property_descriptor functions[] = {
       {"nothing", .method = nothing},   {"lookUpTwo", .method = look_up_two},  {"readLines", .method = read_lines},
-      {"isalCrc", .method = isal_crc}, {"isalGuards", .method = isal_guards},
+      {"isalCrc", .method = isal_crc}, {"isalGuards", .method = isal_guards}, {"isalCrcOnLibuv", .method = isal_crc_on_libuv},
+      {"threadTime", .method = thread_time},
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
   return exports;

@@ -1,7 +1,7 @@
 // Installs, builds and loads the contenders that are not part of Node.
 
 import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 
@@ -11,7 +11,9 @@ const run = (command, args) => execFileSync(command, args, { cwd: here, stdio: [
 
 if (!existsSync(join(here, 'node_modules/aws-crt'))) run('npm', ['ci']);
 
-if (!existsSync(join(here, 'native.node'))) {
+const changedAt = (name) => statSync(join(here, name), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+
+if (changedAt('native.node') < changedAt('native.c')) {
   const headers = join(process.execPath, '../../include/node');
   try {
     run('cc', [

@@ -1,0 +1,59 @@
+// What submitted work costs the event loop: the CPU time of its thread alone, with 16 jobs in flight.
+
+import { randomFillSync } from 'node:crypto';
+import { alloc, crc, execute, fill, software, submit } from '../dist/index.js';
+import { KiB, MiB } from './cases.js';
+import { compareWithFastest, inFlight, race } from './measure.js';
+import { native } from './peers.js';
+import { sizeName } from './report.js';
+
+const LANES = 16;
+
+const loopCost = (size, contenders) => async () => {
+  const data = randomFillSync(alloc(size));
+  const entries = Object.entries(contenders(data)).map(([name, start]) => [
+    name,
+    inFlight(LANES, start),
+  ]);
+  return compareWithFastest(await race(Object.fromEntries(entries), native.threadTime));
+};
+
+/** Each is a name, a target, and a function that gives the comparison. */
+export const HAND_OVERS = [
+  [
+    'event loop time, awaited crc, 1 MiB',
+    1.5,
+    loopCost(MiB, (data) => ({
+      ours: () => submit(software, crc, data),
+      'ISA-L as a libuv job': () => native.isalCrcOnLibuv(data),
+    })),
+  ],
+  // The sizes on either side of the one up to which work is done at once are the hardest.
+  ...[64, 4 * KiB, 16 * KiB, 64 * KiB, 256 * KiB, 257 * KiB, MiB].map((size) => [
+    `event loop time, awaited crc, ${sizeName(size)}`,
+    0.8,
+    loopCost(size, (data) => ({
+      ours: () => submit(software, crc, data),
+      'our execute, awaited': () => execute(software, crc, data),
+    })),
+  ]),
+  [
+    'event loop time, awaited fill, 257 KiB',
+    0.8,
+    loopCost(257 * KiB, (data) => ({
+      ours: () => submit(software, fill, 1n, data),
+      'our execute, awaited': () => execute(software, fill, 1n, data),
+    })),
+  ],
+  [
+    'submit and get() of a crc, 64 B',
+    0.8,
+    async () => {
+      const data = randomFillSync(alloc(64));
+      const ours = () => submit(software, crc, data).get().crcValue;
+      return compareWithFastest(
+        await race({ ours, 'our execute': () => execute(software, crc, data).crcValue }),
+      );
+    },
+  ],
+];
