@@ -4,7 +4,7 @@
 
 use dml_cpu::{Isa, Kernels};
 use dml_device::Inventory;
-use dml_emulator::{Emulator, Faults};
+use dml_emulator::{Emulator, Options};
 use std::collections::BTreeMap;
 
 const DEVICE: &str =
@@ -33,7 +33,7 @@ libfuzzer_sys::fuzz_target!(|input: Vec<(u8, u8, &str)>| {
         });
     let inventory = Inventory::discover(&files.collect::<BTreeMap<String, String>>());
     let machine =
-        Emulator::new(&inventory, Faults::default(), Kernels::best_up_to(Isa::Portable)).machine();
+        Emulator::new(&inventory, Options::default(), Kernels::best_up_to(Isa::Portable)).unwrap().machine();
     assert_eq!(
         machine.queues.len(),
         inventory.devices.iter().map(|device| device.queues.len()).sum()

@@ -6,11 +6,15 @@
 
 mod checks;
 mod engine;
+mod model;
+mod options;
 mod pages;
 mod scheduler;
 mod tree;
 
 pub use checks::admit;
+pub use model::Model;
+pub use options::{Error, Failure, Options, PageFaults};
 pub use tree::Tree;
 
 use dml_cpu::Kernels;
@@ -20,15 +24,6 @@ use pages::Pages;
 use scheduler::Scheduler;
 use std::collections::BTreeMap;
 use std::sync::Arc;
-
-/// The emulator's misbehaviour.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Faults {
-    /// The chance, from 0 to 1, that a page faults each time a descriptor reaches it.
-    pub rate: f64,
-    /// Seeds the faults, the order of batch members and the junk in records.
-    pub seed: u64,
-}
 
 /// The devices of one emulated machine.
 pub struct Emulator {
@@ -40,15 +35,33 @@ pub struct Emulator {
 
 impl Emulator {
     /// Builds the devices that `blueprint` describes. Their engines start on first use.
-    pub fn new(blueprint: &Inventory, faults: Faults, kernels: &'static Kernels) -> Self {
-        let tree = Tree::render(blueprint);
+    pub fn new(
+        blueprint: &Inventory,
+        options: Options,
+        kernels: &'static Kernels,
+    ) -> Result<Self, Error> {
+        let mut blueprint = blueprint.clone();
+        if let Some(model) = options.model {
+            model.apply(&mut blueprint, options.operations.unwrap_or(model.operations()));
+        }
+        let tree = Tree::render(&blueprint);
         let inventory = Inventory::discover(tree.files());
-        let pages = Arc::new(Pages::new(faults.rate));
+        let pages = Arc::new(Pages::new(options.fault_rate));
         let schedulers = inventory.devices.iter().zip(0..).map(|(device, number)| {
-            let seed = faults.seed.wrapping_add(number);
+            let seed = options.seed.wrapping_add(number);
             (device.name.clone(), Scheduler::new(device.clone(), Arc::clone(&pages), kernels, seed))
         });
-        Self { schedulers: schedulers.collect(), tree, inventory, pages }
+        Ok(Self { schedulers: schedulers.collect(), tree, inventory, pages })
+    }
+
+    /// The devices, as discovery finds them in the emulator's tree.
+    pub const fn inventory(&self) -> &Inventory {
+        &self.inventory
+    }
+
+    /// Starts a device's engines now, so that its first descriptor need not wait for a thread.
+    pub fn start(&self, device: &str) -> std::io::Result<()> {
+        self.schedulers.get(device).map_or(Ok(()), Scheduler::start)
     }
 
     /// The machine that discovery finds in the emulator's tree, with portals into the emulator.

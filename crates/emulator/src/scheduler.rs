@@ -74,6 +74,10 @@ impl Scheduler {
         Some(Box::new(EmulatedPortal { scheduler: Arc::clone(self), queue }))
     }
 
+    pub(crate) fn start(self: &Arc<Self>) -> io::Result<()> {
+        self.staff(&mut self.state.lock())
+    }
+
     pub(crate) fn pause(&self) {
         let mut state = self.state.lock();
         state.paused = true;

@@ -3,11 +3,12 @@
 use dml_cpu::{Isa, Kernels};
 use dml_descriptor::{Code, Command, Descriptor, Flags, Op, Opcode, Record, Region, crc, dif};
 use dml_device::{Capabilities, Inventory, Mode, Portal, RecordSlot};
-use dml_emulator::{Emulator, Faults, admit, plain_machine};
+use dml_emulator::{Emulator, Options, admit, plain_machine};
 use std::collections::BTreeSet;
 
 fn start(machine: &Inventory) -> (Emulator, Box<dyn Portal>) {
-    let emulator = Emulator::new(machine, Faults::default(), Kernels::best_up_to(Isa::Avx512));
+    let emulator =
+        Emulator::new(machine, Options::default(), Kernels::best_up_to(Isa::Avx512)).unwrap();
     let portal = emulator.portal("dsa0", "wq0.0").unwrap();
     (emulator, portal)
 }

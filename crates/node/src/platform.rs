@@ -3,7 +3,7 @@
 use crate::blueprint::Blueprint;
 use dml_descriptor::OpcodeSet;
 use dml_device::{Directory, Inventory, Node, Queue};
-use dml_emulator::{Emulator, Faults};
+use dml_emulator::{Emulator, Options};
 use dml_job::{Cpu, Platform, PlatformOptions};
 use napi::{Error, Result};
 use napi_derive::napi;
@@ -119,9 +119,13 @@ impl Backend {
                 "the emulator takes up to {MAX_EMULATED_DEVICES} devices, not {count}"
             )));
         }
-        let faults =
-            Faults { rate: spec.fault_rate.unwrap_or(0.0), seed: spec.seed.unwrap_or(0.0) as u64 };
-        let emulator = Emulator::new(&inventory, faults, cpu.kernels);
+        let behaviour = Options {
+            fault_rate: spec.fault_rate.unwrap_or(0.0),
+            seed: spec.seed.unwrap_or(0.0) as u64,
+            ..Options::default()
+        };
+        let emulator = Emulator::new(&inventory, behaviour, cpu.kernels)
+            .map_err(|error| Error::from_reason(error.to_string()))?;
         Ok(Arc::new(Self {
             platform: Arc::new(Platform::new(emulator.machine(), options)),
             emulator: Some(emulator),

@@ -9,14 +9,14 @@ mod threads;
 
 use dml_descriptor::{Command, Op, Outcome, crc};
 use dml_device::{Inventory, Machine, Place, Port, Portal};
-use dml_emulator::{Emulator, Faults};
+use dml_emulator::{Emulator, Options};
 use dml_job::{Cpu, Platform, PlatformOptions, Report, Request, Route, Run, Work};
 use std::sync::{Arc, LazyLock};
 
 static CPU: LazyLock<Cpu> = LazyLock::new(|| Cpu::from_environment().unwrap());
 
 fn emulate(machine: &Inventory) -> (Emulator, Box<dyn Portal>) {
-    let emulator = Emulator::new(machine, Faults::default(), CPU.kernels);
+    let emulator = Emulator::new(machine, Options::default(), CPU.kernels).unwrap();
     let portal = emulator.portal("dsa0", "wq0.0").unwrap();
     (emulator, portal)
 }

@@ -1,0 +1,80 @@
+//! How an emulator behaves, apart from the shape of its machine.
+
+use crate::Model;
+use dml_descriptor::OpcodeSet;
+use std::num::NonZeroU8;
+use std::time::Duration;
+use std::{error, fmt};
+
+/// Which pages fault.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PageFaults {
+    /// Only those that are evicted, or that [`Options::fault_rate`] picks.
+    Injected,
+    /// Also every page that the kernel has not mapped for the access. Linux only.
+    Real,
+}
+
+/// An emulator's behaviour. What is `None` comes from the model. With no model either, devices are
+/// as the blueprint has them, take no time of their own, and meet only injected faults.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    /// The stock machine to stand for.
+    pub model: Option<Model>,
+    /// What each device offers, in place of the model's operations. Unused without a model.
+    pub operations: Option<OpcodeSet>,
+    /// Which pages fault. A model's are real on Linux, and injected elsewhere.
+    pub page_faults: Option<PageFaults>,
+    /// Each device's speed, which its queues share. Above 0, and infinite for no limit.
+    pub bytes_per_second: Option<f64>,
+    /// The delay of each descriptor.
+    pub latency: Option<Duration>,
+    /// The chance, from 0 to 1, that a page faults each time a descriptor reaches it.
+    pub fault_rate: f64,
+    /// Seeds the faults, the order of batch members and the junk in records.
+    pub seed: u64,
+    /// Whether the devices print a line on stderr for each exchange, for a driver that does not.
+    pub print_exchanges: bool,
+}
+
+/// How a device is broken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Failure {
+    /// It takes descriptors and answers none.
+    Silent,
+    /// It answers each descriptor with this status, having done nothing.
+    Status(NonZeroU8),
+}
+
+/// Why an emulator cannot do as asked.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Error {
+    /// This system cannot show which pages are mapped, for the reason given.
+    NoRealPageFaults(String),
+    /// The speed is not above 0.
+    BadSpeed,
+    /// The machine has no device of this name.
+    NoSuchDevice(String),
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NoRealPageFaults(reason) => write!(
+                formatter,
+                "the emulator cannot see real page faults here, as {reason}; ask for injected ones"
+            ),
+            Self::BadSpeed => {
+                formatter.write_str("a device's speed must be above 0 bytes a second")
+            }
+            Self::NoSuchDevice(name) => {
+                write!(
+                    formatter,
+                    "the emulator has no device {name:?}; use a name such as \"dsa0\""
+                )
+            }
+        }
+    }
+}
+
+impl error::Error for Error {}
