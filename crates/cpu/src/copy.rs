@@ -131,28 +131,65 @@ pub(crate) const fn pattern_at(pattern: u64, offset: usize) -> u64 {
     pattern.rotate_right(8 * (offset % 8) as u32)
 }
 
+/// What a fill repeats: one little-endian word, or two.
+pub(crate) trait Pattern: Copy {
+    /// The vector that starts `offset` bytes into the fill.
+    ///
+    /// # Safety
+    ///
+    /// The CPU has `V`'s instructions.
+    unsafe fn vector_at<V: Lanes>(self, offset: usize) -> V;
+}
+
+impl Pattern for u64 {
+    #[inline(always)]
+    unsafe fn vector_at<V: Lanes>(self, offset: usize) -> V {
+        // SAFETY: the caller's promise.
+        unsafe { V::splat(pattern_at(self, offset)) }
+    }
+}
+
+impl Pattern for [u64; 2] {
+    #[inline(always)]
+    unsafe fn vector_at<V: Lanes>(self, offset: usize) -> V {
+        let repeated = [self.map(u64::to_le); 5];
+        const { assert!(V::LEN <= 4 * size_of::<Self>()) };
+        // SAFETY: the caller's promise; the vector starts in the first copy, and four more follow.
+        unsafe { V::load(repeated.as_ptr().cast::<u8>().add(offset % size_of::<Self>())) }
+    }
+}
+
 /// Repeats the little-endian `pattern` over `len` bytes.
 ///
 /// # Safety
 ///
 /// The CPU has `V`'s instructions, and `dst` is valid for `len` bytes.
 #[inline(always)]
-pub(crate) unsafe fn fill<V: Lanes>(pattern: u64, dst: *mut u8, len: usize, stores: Stores) {
+pub(crate) unsafe fn fill<V: Lanes, P: Pattern>(
+    pattern: P,
+    dst: *mut u8,
+    len: usize,
+    stores: Stores,
+) {
     // SAFETY: the caller's promise; every store ends at or before `len`.
     unsafe {
         if len < V::LEN {
-            return ptr::copy_nonoverlapping(ptr::from_ref(&V::splat(pattern)).cast(), dst, len);
+            return ptr::copy_nonoverlapping(
+                ptr::from_ref(&pattern.vector_at::<V>(0)).cast(),
+                dst,
+                len,
+            );
         }
         let start = bytes_to_alignment::<V>(dst);
-        let (vector, count) = (V::splat(pattern_at(pattern, start)), (len - start) / V::LEN);
-        V::splat(pattern).store(dst);
+        let (vector, count) = (pattern.vector_at::<V>(start), (len - start) / V::LEN);
+        pattern.vector_at::<V>(0).store(dst);
         if stores == Stores::Streaming {
             repeat::<V, true>(vector, dst.add(start), count);
             end_streaming();
         } else {
             repeat::<V, false>(vector, dst.add(start), count);
         }
-        V::splat(pattern_at(pattern, len - V::LEN)).store(dst.add(len - V::LEN));
+        pattern.vector_at::<V>(len - V::LEN).store(dst.add(len - V::LEN));
     }
 }
 

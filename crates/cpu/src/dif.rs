@@ -1,4 +1,4 @@
-//! Checking, inserting, stripping and updating data integrity fields.
+//! Checking, inserting, stripping, updating and generating data integrity fields.
 
 use crate::checksum::{Checksums, inverted_seed_term};
 use crate::copy;
@@ -73,6 +73,7 @@ pub(crate) unsafe fn run<V: Lanes, C: Checksums>(
             Action::Check => by_size::<V, C>(Action::Check, src, dst, len, *config),
             Action::Insert => by_size::<V, C>(Action::Insert, src, dst, len, *config),
             Action::Strip => by_size::<V, C>(Action::Strip, src, dst, len, *config),
+            Action::Generate => by_size::<V, C>(Action::Generate, src, dst, len, *config),
             Action::Update => by_size::<V, C>(Action::Update, src, dst, len, *config),
         }
     }
@@ -91,7 +92,7 @@ unsafe fn by_size<V: Lanes, C: Checksums>(
     let has = |flag| config.flags.contains(flag);
     let checks_guard = action.reads_fields() && !has(Flags::SRC_GUARD_CHECK_DISABLE);
     let writes_guard =
-        action == Action::Insert || action == Action::Update && !has(Flags::DST_PASS_GUARD);
+        !action.reads_fields() || action == Action::Update && !has(Flags::DST_PASS_GUARD);
     let needs_guard = checks_guard || writes_guard;
     // SAFETY: as for `run`.
     unsafe {
@@ -150,7 +151,10 @@ unsafe fn blocks<V: Lanes, C: Checksums>(
                     }
                 }
             }
-            if action != Action::Check {
+            if action == Action::Generate {
+                let new = field(guard, tags.destination).to_be_bytes();
+                dst.add(index * FIELD_LEN).cast::<[u8; FIELD_LEN]>().write(new);
+            } else if action != Action::Check {
                 // The guard has just brought the block into the first-level cache.
                 let dst = dst.add(index * action.destination_stride(block));
                 // Stores that straddle two lines wait for both, unless those are fetched ahead.

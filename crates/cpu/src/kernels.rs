@@ -8,8 +8,8 @@ use std::ptr::{
     self, with_exposed_provenance as source, with_exposed_provenance_mut as destination,
 };
 
-type Crc = unsafe fn(u32, *const u8, usize) -> u32;
-type CopyCrc = unsafe fn(u32, *const u8, *mut u8, usize, Stores) -> u32;
+type Crc = unsafe fn(u64, *const u8, usize) -> u64;
+type CopyCrc = unsafe fn(u64, *const u8, *mut u8, usize, Stores) -> u64;
 
 /// The kernels of one level. Holding a reference proves that this CPU can run them.
 pub struct Kernels {
@@ -17,12 +17,12 @@ pub struct Kernels {
     copy: unsafe fn(*const u8, [*mut u8; 1], usize, Stores),
     dualcast: unsafe fn(*const u8, [*mut u8; 2], usize, Stores),
     fill: unsafe fn(u64, *mut u8, usize, Stores),
+    wide_fill: unsafe fn([u64; 2], *mut u8, usize, Stores),
     compare: unsafe fn(*const u8, *const u8, usize) -> Option<usize>,
     compare_pattern: unsafe fn(*const u8, u64, usize) -> Option<usize>,
     create_delta: unsafe fn(*const u8, *const u8, usize, *mut u8, usize) -> Outcome,
-    /// Without and with the bits of each byte reversed.
-    crc: [Crc; 2],
-    copy_crc: [CopyCrc; 2],
+    /// CRC-32C and CRC-64, each without and with the bits of each byte reversed.
+    crc: [[(Crc, CopyCrc); 2]; 2],
     dif: unsafe fn(Action, *const u8, *mut u8, usize, &Config) -> Outcome,
 }
 
@@ -47,39 +47,41 @@ macro_rules! level {
                 (src: *const u8, dst: [*mut u8; 1], len: usize, stores: Stores)),
             dualcast: compiled!($features copy::copy::<$lanes, 2>,
                 (src: *const u8, dst: [*mut u8; 2], len: usize, stores: Stores)),
-            fill: compiled!($features copy::fill::<$lanes>, (pattern: u64, dst: *mut u8, len: usize, stores: Stores)),
+            fill: compiled!($features copy::fill::<$lanes, _>, (pattern: u64, dst: *mut u8, len: usize, stores: Stores)),
+            wide_fill: compiled!($features copy::fill::<$lanes, _>,
+                (pattern: [u64; 2], dst: *mut u8, len: usize, stores: Stores)),
             compare: compiled!($features compare::first_mismatch::<$lanes, _>,
                 (src: *const u8, other: *const u8, len: usize) -> Option<usize>),
             compare_pattern: compiled!($features compare::first_mismatch::<$lanes, _>,
                 (src: *const u8, pattern: u64, len: usize) -> Option<usize>),
             create_delta: compiled!($features delta::create::<$lanes>,
                 (old: *const u8, new: *const u8, len: usize, record: *mut u8, capacity: usize) -> Outcome),
-            crc: [level!(@crc $features $checksums, false), level!(@crc $features $checksums, true)],
-            copy_crc: [level!(@copy_crc $features $checksums, false), level!(@copy_crc $features $checksums, true)],
+            crc: [
+                [level!(@crc $features $checksums, false, false), level!(@crc $features $checksums, false, true)],
+                [level!(@crc $features $checksums, true, false), level!(@crc $features $checksums, true, true)],
+            ],
             dif: compiled!($features dif::run::<$lanes, $checksums>,
                 (action: Action, src: *const u8, dst: *mut u8, len: usize, config: &Config) -> Outcome),
         };
         level!(@detect $features).then_some(&KERNELS)
     }};
-    (@crc $features:tt $checksums:ty, $reversed:literal) => {
-        compiled!($features crc::<$checksums, $reversed>, (register: u32, src: *const u8, len: usize) -> u32)
-    };
-    (@copy_crc $features:tt $checksums:ty, $reversed:literal) => {
-        compiled!($features checksum::copy_crc::<$checksums, $reversed>,
-            (register: u32, src: *const u8, dst: *mut u8, len: usize, stores: Stores) -> u32)
-    };
+    (@crc $features:tt $checksums:ty, $wide:literal, $reversed:literal) => {(
+        compiled!($features crc::<$checksums, $wide, $reversed>, (register: u64, src: *const u8, len: usize) -> u64),
+        compiled!($features checksum::copy_crc::<$checksums, $wide, $reversed>,
+            (register: u64, src: *const u8, dst: *mut u8, len: usize, stores: Stores) -> u64),
+    )};
     // The standard library also asks whether the operating system saves the wider registers.
     (@detect [$($feature:tt),*]) => { true $(&& std::is_x86_feature_detected!($feature))* };
 }
 
 #[inline(always)]
-unsafe fn crc<C: Checksums, const REVERSED: bool>(
-    register: u32,
+unsafe fn crc<C: Checksums, const WIDE: bool, const REVERSED: bool>(
+    register: u64,
     src: *const u8,
     len: usize,
-) -> u32 {
+) -> u64 {
     // SAFETY: the contract of `Checksums`, which `Kernels::run` keeps.
-    unsafe { C::crc::<(), REVERSED>(register, src, len, ()) }
+    unsafe { C::crc::<(), WIDE, REVERSED>(register, src, len, ()) }
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -130,7 +132,7 @@ impl Kernels {
         self.isa
     }
 
-    /// Does the work. Nop, drain and batch have none of their own.
+    /// Does the work. Nop, drain, batch and translation fetch have none for a CPU.
     ///
     /// # Safety
     ///
@@ -141,7 +143,7 @@ impl Kernels {
         // SAFETY: the caller vouches for the memory, and `detect` for the instructions.
         unsafe {
             match *op {
-                Op::Nop | Op::Drain | Op::Batch { .. } => {}
+                Op::Nop | Op::Drain | Op::Batch { .. } | Op::TranslationFetch { .. } => {}
                 Op::Move { src, dst, len } if len <= copy::SHORT_LEN => {
                     ptr::copy::<u8>(source(src), destination(dst), len)
                 }
@@ -153,6 +155,9 @@ impl Kernels {
                 }
                 Op::Fill { pattern, dst, len } => {
                     (self.fill)(pattern, destination(dst), len, stores)
+                }
+                Op::WideFill { pattern, dst, len } => {
+                    (self.wide_fill)(pattern, destination(dst), len, stores)
                 }
                 Op::CacheFlush { dst, len, keep_lines } => {
                     flush::flush(source(dst), len, keep_lines)
@@ -180,17 +185,12 @@ impl Kernels {
                     return delta::apply(source(record), len, destination(dst), dst_len);
                 }
                 Op::Crc { src, dst, len, seed, variant } => {
-                    let (register, order) =
-                        (variant.convert(seed), usize::from(variant.bypass_data_reflection));
+                    let (crc, copy_crc) = &self.crc[usize::from(variant.wide)]
+                        [usize::from(variant.bypass_data_reflection)];
+                    let register = variant.convert(seed);
                     let register = match dst {
-                        None => self.crc[order](register, source(src), len),
-                        Some(dst) => self.copy_crc[order](
-                            register,
-                            source(src),
-                            destination(dst),
-                            len,
-                            stores,
-                        ),
+                        None => crc(register, source(src), len),
+                        Some(dst) => copy_crc(register, source(src), destination(dst), len, stores),
                     };
                     return Outcome { crc: variant.convert(register), ..Outcome::SUCCESS };
                 }

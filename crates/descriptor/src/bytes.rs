@@ -3,14 +3,14 @@
 use crate::dif::Tags;
 
 /// A value with a fixed-size form on the wire.
-pub(crate) trait Field: Sized {
+pub(crate) trait Wire: Sized {
     fn get(bytes: &[u8], at: usize) -> Self;
     fn put(self, bytes: &mut [u8], at: usize);
 }
 
 macro_rules! integer_fields {
     ($($integer:ty),+) => {$(
-        impl Field for $integer {
+        impl Wire for $integer {
             fn get(bytes: &[u8], at: usize) -> Self {
                 Self::from_le_bytes(std::array::from_fn(|index| bytes[at + index]))
             }
@@ -26,12 +26,12 @@ integer_fields!(u16, u32, u64, usize);
 
 const _: () = assert!(size_of::<usize>() == 8, "an address on the wire has 64 bits");
 
-impl Field for Tags {
+impl Wire for Tags {
     fn get(bytes: &[u8], at: usize) -> Self {
         Self {
-            reference: Field::get(bytes, at),
-            application_mask: Field::get(bytes, at + 4),
-            application: Field::get(bytes, at + 6),
+            reference: Wire::get(bytes, at),
+            application_mask: Wire::get(bytes, at + 4),
+            application: Wire::get(bytes, at + 6),
         }
     }
 

@@ -1,83 +1,27 @@
 //! The 64-byte descriptor (DSA architecture specification, sections 8.1 and 8.3).
 
-use crate::bytes::Field;
-use crate::{Address, Code, Op, Opcode, Outcome, crc, dif};
+use crate::bytes::Wire;
+use crate::{Address, Code, Flags, Op, Opcode, Outcome, dif};
 
 const FLAGS: usize = 4;
 const OPCODE: usize = 7;
 const RECORD: usize = 8;
-const FIRST_OPERAND: usize = 16;
-const SECOND_OPERAND: usize = 24;
-const SIZE: usize = 32;
+pub(crate) const FIRST_OPERAND: usize = 16;
+pub(crate) const SECOND_OPERAND: usize = 24;
+pub(crate) const SIZE: usize = 32;
 /// Where each operation's own fields begin: a third address, a seed, a size or an expected result.
-const SPECIFIC: usize = 40;
-const DELTA_CAPACITY: usize = 48;
-const DELTA_EXPECTED: usize = 56;
-const DIF_SOURCE_TAGS: usize = 48;
-const DIF_DESTINATION_TAGS: usize = 56;
+pub(crate) const SPECIFIC: usize = 40;
+pub(crate) const DELTA_CAPACITY: usize = 48;
+pub(crate) const DELTA_EXPECTED: usize = 56;
+pub(crate) const SEED_ADDRESS: usize = 48;
+pub(crate) const FETCH_STRIDE: usize = 48;
+pub(crate) const DIF_SOURCE_TAGS: usize = 48;
+pub(crate) const DIF_DESTINATION_TAGS: usize = 56;
 
+pub(crate) const FLAG_BITS: u32 = 0xff_ffff;
 const DIF_SOURCE_FLAGS: u32 = 0x00ff;
 const DIF_DESTINATION_FLAGS: u32 = 0xff00;
 const DIF_BLOCK_SHIFT: u32 = 16;
-
-bitflags::bitflags! {
-    /// A descriptor's 24 flag bits.
-    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-    pub struct Flags: u32 {
-        /// In a batch, wait for the earlier members, and run only if they all succeeded.
-        const FENCE = 0x1;
-        /// Wait for the operating system to supply missing pages.
-        const BLOCK_ON_FAULT = 0x2;
-        /// The completion record's address is valid.
-        const RECORD_ADDRESS_VALID = 0x4;
-        /// Write the record after success too.
-        const REQUEST_RECORD = 0x8;
-        /// Test the result against the expected one.
-        const CHECK_RESULT = 0x80;
-        /// Write to the cache; on a flush, keep the lines.
-        const CACHE_CONTROL = 0x100;
-        /// Traffic class B for the first address.
-        const ADDRESS1_TCB = 0x200;
-        /// Traffic class B for the second address.
-        const ADDRESS2_TCB = 0x400;
-        /// Traffic class B for the third address.
-        const ADDRESS3_TCB = 0x800;
-        /// See [`crc::Variant::bypass_reflection`].
-        const CRC_BYPASS_REFLECTION = 0x2_0000;
-        /// See [`crc::Variant::bypass_data_reflection`].
-        const CRC_BYPASS_DATA_REFLECTION = 0x4_0000;
-    }
-}
-
-impl Flags {
-    /// The three traffic class hints.
-    pub const TRAFFIC_CLASSES: Self =
-        Self::ADDRESS1_TCB.union(Self::ADDRESS2_TCB).union(Self::ADDRESS3_TCB);
-
-    /// The flags that a device accepts on this operation (specification, tables 5-3 to 5-5).
-    pub const fn legal_for(opcode: Opcode) -> Self {
-        use Opcode::*;
-        const fn when(condition: bool, flag: Flags) -> u32 {
-            if condition { flag.bits() } else { 0 }
-        }
-        Self::from_bits_retain(
-            Self::FENCE.bits()
-                | Self::RECORD_ADDRESS_VALID.bits()
-                | Self::REQUEST_RECORD.bits()
-                | when(!matches!(opcode, Nop | Batch | Drain), Self::BLOCK_ON_FAULT)
-                | when(opcode.compares(), Self::CHECK_RESULT)
-                | when(opcode.writes() || matches!(opcode, CacheFlush), Self::CACHE_CONTROL)
-                | when(!matches!(opcode, Nop | Drain | Fill | CacheFlush), Self::ADDRESS1_TCB)
-                | when(
-                    opcode.writes() || matches!(opcode, Compare | CacheFlush),
-                    Self::ADDRESS2_TCB,
-                )
-                | when(matches!(opcode, DeltaCreate | Dualcast), Self::ADDRESS3_TCB)
-                | when(opcode.checksums(), Self::CRC_BYPASS_REFLECTION)
-                | when(opcode.checksums(), Self::CRC_BYPASS_DATA_REFLECTION),
-        )
-    }
-}
 
 /// An operation and how to run it: all that a descriptor says, but where to answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -128,12 +72,22 @@ impl Command {
     pub fn encode(&self, record: Address) -> Descriptor {
         let narrow = |size: usize| u32::try_from(size).expect("a descriptor's sizes have 32 bits");
         let mut bytes = [0; 64];
-        let mut flags = self.flags | Flags::RECORD_ADDRESS_VALID | Flags::REQUEST_RECORD;
+        let mut flags = self.flags | Flags::ALWAYS_ANSWER;
         let (first, second, size) = match self.op {
             Op::Nop | Op::Drain => (0, 0, 0),
             Op::Batch { list, count } => (list, 0, count),
             Op::Move { src, dst, len } => (src, dst, len),
             Op::Fill { pattern, dst, len } => (pattern as usize, dst, len),
+            Op::WideFill { pattern: [lower, upper], dst, len } => {
+                upper.put(&mut bytes, SPECIFIC);
+                flags |= Flags::FILL_WIDE_PATTERN;
+                (lower as usize, dst, len)
+            }
+            Op::TranslationFetch { src, len, stride } => {
+                stride.unwrap_or(0).put(&mut bytes, FETCH_STRIDE);
+                flags.set(Flags::FETCH_USE_STRIDE, stride.is_some());
+                (src, 0, len)
+            }
             Op::Compare { first, second, len } => {
                 bytes[SPECIFIC] = self.expected;
                 (first, second, len)
@@ -157,7 +111,8 @@ impl Command {
                 (src, dst[0], len)
             }
             Op::Crc { src, dst, len, seed, variant } => {
-                seed.put(&mut bytes, SPECIFIC);
+                variant.truncate(seed).put(&mut bytes, SPECIFIC);
+                flags.set(Flags::CRC_64, variant.wide);
                 flags.set(Flags::CRC_BYPASS_REFLECTION, variant.bypass_reflection);
                 flags.set(Flags::CRC_BYPASS_DATA_REFLECTION, variant.bypass_data_reflection);
                 (src, dst.unwrap_or(0), len)
@@ -198,6 +153,21 @@ fn encode_dif(action: dif::Action, config: &dif::Config, bytes: &mut [u8; 64]) {
 }
 
 impl Descriptor {
+    /// A descriptor whose other bytes are 0. Only the low 24 bits of `flags` count.
+    pub fn new(opcode: u8, flags: Flags, record: Address) -> Self {
+        let mut descriptor = Self([0; 64]);
+        descriptor.0[OPCODE] = opcode;
+        descriptor.answered_at(record, flags)
+    }
+
+    /// The same, with another address for its record and with more flags.
+    #[must_use]
+    pub fn answered_at(mut self, record: Address, flags: Flags) -> Self {
+        (u32::get(&self.0, FLAGS) | flags.bits() & FLAG_BITS).put(&mut self.0, FLAGS);
+        record.put(&mut self.0, RECORD);
+        self
+    }
+
     /// The opcode byte, known or not.
     pub const fn opcode(&self) -> u8 {
         self.0[OPCODE]
@@ -205,23 +175,23 @@ impl Descriptor {
 
     /// All 24 flag bits, known or not.
     pub fn flags(&self) -> Flags {
-        Flags::from_bits_retain(u32::get(&self.0, FLAGS) & 0xff_ffff)
+        Flags::from_bits_retain(u32::get(&self.0, FLAGS) & FLAG_BITS)
     }
 
     /// Where the answer goes.
     pub fn record(&self) -> Address {
-        Field::get(&self.0, RECORD)
+        Wire::get(&self.0, RECORD)
     }
 
-    /// What it asks for, if the opcode is known. Reserved bytes are ignored; they are all zero
-    /// exactly when encoding the result gives this descriptor again.
+    /// What it asks for, if the opcode is known. Reserved bytes are ignored, and so are the
+    /// addresses of a seed and of readbacks, which only [`Self::get`] gives.
     pub fn decode(&self) -> Option<Command> {
         let bytes = &self.0;
         let opcode = Opcode::from_number(self.opcode().into())?;
         let flags = self.flags();
-        let first: usize = Field::get(bytes, FIRST_OPERAND);
-        let second: usize = Field::get(bytes, SECOND_OPERAND);
-        let third: usize = Field::get(bytes, SPECIFIC);
+        let first: usize = Wire::get(bytes, FIRST_OPERAND);
+        let second: usize = Wire::get(bytes, SECOND_OPERAND);
+        let third: usize = Wire::get(bytes, SPECIFIC);
         let size_at = |at| u32::get(bytes, at) as usize;
         let len = size_at(SIZE);
         let op = match opcode {
@@ -229,6 +199,16 @@ impl Descriptor {
             Opcode::Drain => Op::Drain,
             Opcode::Batch => Op::Batch { list: first, count: len },
             Opcode::MemMove => Op::Move { src: first, dst: second, len },
+            Opcode::Fill if flags.contains(Flags::FILL_WIDE_PATTERN) => {
+                Op::WideFill { pattern: [first as u64, third as u64], dst: second, len }
+            }
+            Opcode::TranslationFetch => Op::TranslationFetch {
+                src: first,
+                len,
+                stride: flags
+                    .contains(Flags::FETCH_USE_STRIDE)
+                    .then(|| Wire::get(bytes, FETCH_STRIDE)),
+            },
             Opcode::Fill => Op::Fill { pattern: first as u64, dst: second, len },
             Opcode::Compare => Op::Compare { first, second, len },
             Opcode::ComparePattern => {
@@ -249,19 +229,20 @@ impl Descriptor {
                 src: first,
                 dst: (opcode == Opcode::CopyCrc).then_some(second),
                 len,
-                seed: Field::get(bytes, SPECIFIC),
-                variant: crc::Variant {
-                    bypass_reflection: flags.contains(Flags::CRC_BYPASS_REFLECTION),
-                    bypass_data_reflection: flags.contains(Flags::CRC_BYPASS_DATA_REFLECTION),
-                },
+                seed: flags.crc_variant().truncate(third as u64),
+                variant: flags.crc_variant(),
             },
-            Opcode::DifCheck | Opcode::DifInsert | Opcode::DifStrip | Opcode::DifUpdate => {
+            Opcode::DifCheck
+            | Opcode::DifInsert
+            | Opcode::DifStrip
+            | Opcode::DifUpdate
+            | Opcode::DixGenerate => {
                 let dif_flags = u32::get(bytes, SPECIFIC);
                 let config = dif::Config {
                     block: dif::BlockSize::from_code((dif_flags >> DIF_BLOCK_SHIFT) as u8),
                     flags: dif::Flags::from_bits_truncate(dif_flags),
-                    source: Field::get(bytes, DIF_SOURCE_TAGS),
-                    destination: Field::get(bytes, DIF_DESTINATION_TAGS),
+                    source: Wire::get(bytes, DIF_SOURCE_TAGS),
+                    destination: Wire::get(bytes, DIF_DESTINATION_TAGS),
                 };
                 Op::Dif { action: dif::Action::of(opcode)?, src: first, dst: second, len, config }
             }

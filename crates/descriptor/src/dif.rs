@@ -16,6 +16,8 @@ pub enum Action {
     Strip,
     /// Verify its field, copy the data and append a new one.
     Update,
+    /// Write its field alone, to a buffer of fields (DIX).
+    Generate,
 }
 
 impl Action {
@@ -27,6 +29,7 @@ impl Action {
             Opcode::DifInsert => Some(Self::Insert),
             Opcode::DifStrip => Some(Self::Strip),
             Opcode::DifUpdate => Some(Self::Update),
+            Opcode::DixGenerate => Some(Self::Generate),
             _ => None,
         }
     }
@@ -34,13 +37,13 @@ impl Action {
     /// Whether source blocks have fields to verify.
     #[inline]
     pub const fn reads_fields(self) -> bool {
-        !matches!(self, Self::Insert)
+        !matches!(self, Self::Insert | Self::Generate)
     }
 
     /// Whether destination blocks get fields.
     #[inline]
     pub const fn writes_fields(self) -> bool {
-        matches!(self, Self::Insert | Self::Update)
+        matches!(self, Self::Insert | Self::Update | Self::Generate)
     }
 
     /// The bytes that one block takes in the source.
@@ -54,6 +57,7 @@ impl Action {
     pub const fn destination_stride(self, block: BlockSize) -> usize {
         match self {
             Self::Check => 0,
+            Self::Generate => FIELD_LEN,
             Self::Strip => block.len(),
             Self::Insert | Self::Update => block.len() + FIELD_LEN,
         }

@@ -11,18 +11,24 @@ mod bytes;
 pub mod crc;
 mod descriptor;
 pub mod dif;
+mod exchange;
+mod field;
+mod flags;
 mod op;
 mod opcode;
 mod outcome;
 mod progress;
 mod record;
 
-pub use descriptor::{Command, Descriptor, Flags};
+pub use descriptor::{Command, Descriptor};
+pub use exchange::Exchange;
+pub use field::{Field, FieldError};
+pub use flags::Flags;
 pub use op::{Address, Op, Operand, Region, delta};
 pub use opcode::{Opcode, OpcodeSet};
 pub use outcome::{Code, Outcome};
 pub use progress::Progress;
-pub use record::{Fault, Record};
+pub use record::{Fault, FaultOperand, Record};
 
 /// Declares a fieldless enum that also lists its cases, names them and reads them from a number.
 #[macro_export]

@@ -54,15 +54,19 @@ pub enum Op {
     Batch { list: Address, count: usize },
     Move { src: Address, dst: Address, len: usize },
     Fill { pattern: u64, dst: Address, len: usize },
+    WideFill { pattern: [u64; 2], dst: Address, len: usize },
     Compare { first: Address, second: Address, len: usize },
     ComparePattern { src: Address, pattern: u64, len: usize },
     DeltaCreate { old: Address, new: Address, len: usize, record: Address, capacity: usize },
     DeltaApply { record: Address, len: usize, dst: Address, dst_len: usize },
     Dualcast { src: Address, dst: [Address; 2], len: usize },
-    Crc { src: Address, dst: Option<Address>, len: usize, seed: u32, variant: crc::Variant },
+    TranslationFetch { src: Address, len: usize, stride: Option<u32> },
+    Crc { src: Address, dst: Option<Address>, len: usize, seed: u64, variant: crc::Variant },
     Dif { action: dif::Action, src: Address, dst: Address, len: usize, config: dif::Config },
     CacheFlush { dst: Address, len: usize, keep_lines: bool },
 }
+
+const _: () = assert!(size_of::<Op>() <= 56, "every call and every task of a batch copies one");
 
 impl Op {
     /// The most bytes that any device takes in one descriptor.
@@ -76,7 +80,8 @@ impl Op {
             Self::Drain => Opcode::Drain,
             Self::Batch { .. } => Opcode::Batch,
             Self::Move { .. } => Opcode::MemMove,
-            Self::Fill { .. } => Opcode::Fill,
+            Self::Fill { .. } | Self::WideFill { .. } => Opcode::Fill,
+            Self::TranslationFetch { .. } => Opcode::TranslationFetch,
             Self::Compare { .. } => Opcode::Compare,
             Self::ComparePattern { .. } => Opcode::ComparePattern,
             Self::DeltaCreate { .. } => Opcode::DeltaCreate,
@@ -88,6 +93,7 @@ impl Op {
             Self::Dif { action: dif::Action::Insert, .. } => Opcode::DifInsert,
             Self::Dif { action: dif::Action::Strip, .. } => Opcode::DifStrip,
             Self::Dif { action: dif::Action::Update, .. } => Opcode::DifUpdate,
+            Self::Dif { action: dif::Action::Generate, .. } => Opcode::DixGenerate,
             Self::CacheFlush { .. } => Opcode::CacheFlush,
         }
     }
@@ -99,6 +105,8 @@ impl Op {
             Self::Nop | Self::Drain | Self::Batch { .. } => 0,
             Self::Move { len, .. }
             | Self::Fill { len, .. }
+            | Self::WideFill { len, .. }
+            | Self::TranslationFetch { len, .. }
             | Self::Compare { len, .. }
             | Self::ComparePattern { len, .. }
             | Self::DeltaCreate { len, .. }
@@ -117,11 +125,12 @@ impl Op {
         let operands = match *self {
             Self::Nop | Self::Drain | Self::Batch { .. } => [None; 3],
             Self::Move { src, dst, len } => [read(src, len), write(dst, len), None],
-            Self::Fill { dst, len, .. } | Self::CacheFlush { dst, len, .. } => {
-                [write(dst, len), None, None]
-            }
+            Self::Fill { dst, len, .. }
+            | Self::WideFill { dst, len, .. }
+            | Self::CacheFlush { dst, len, .. } => [write(dst, len), None, None],
             Self::Compare { first, second, len } => [read(first, len), read(second, len), None],
             Self::ComparePattern { src, len, .. }
+            | Self::TranslationFetch { src, len, .. }
             | Self::Dif { action: dif::Action::Check, src, len, .. } => {
                 [read(src, len), None, None]
             }

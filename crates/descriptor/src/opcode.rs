@@ -13,12 +13,14 @@ crate::numbered_enum! {
         DeltaCreate = 0x07,
         DeltaApply = 0x08,
         Dualcast = 0x09,
+        TranslationFetch = 0x0a,
         Crc = 0x10,
         CopyCrc = 0x11,
         DifCheck = 0x12,
         DifInsert = 0x13,
         DifStrip = 0x14,
         DifUpdate = 0x15,
+        DixGenerate = 0x17,
         CacheFlush = 0x20,
     }
 }
@@ -39,6 +41,7 @@ impl Opcode {
                 | DifInsert
                 | DifStrip
                 | DifUpdate
+                | DixGenerate
         )
     }
 
@@ -48,7 +51,7 @@ impl Opcode {
         matches!(self, Self::Compare | Self::ComparePattern | Self::DeltaCreate)
     }
 
-    /// Whether the operation computes a CRC-32C.
+    /// Whether the operation computes a CRC.
     #[inline]
     pub const fn checksums(self) -> bool {
         matches!(self, Self::Crc | Self::CopyCrc)
@@ -60,7 +63,11 @@ impl Opcode {
 pub struct OpcodeSet(pub u64);
 
 impl OpcodeSet {
+    /// The 17 operations that a job can ask for. The others go only in descriptors built by hand.
+    pub const JOBS: Self = Self(0x1_003f_03ff);
+
     /// Whether the set has this operation.
+    #[inline]
     pub const fn contains(self, opcode: Opcode) -> bool {
         self.0 >> opcode as u8 & 1 == 1
     }
@@ -69,6 +76,12 @@ impl OpcodeSet {
     #[must_use]
     pub const fn with(self, opcode: Opcode) -> Self {
         Self(self.0 | 1 << opcode as u8)
+    }
+
+    /// The operations that both sets have.
+    #[must_use]
+    pub const fn intersection(self, other: Self) -> Self {
+        Self(self.0 & other.0)
     }
 
     /// The members that this library knows.

@@ -47,7 +47,7 @@ pub struct Outcome {
     /// record. A batch counts members here.
     pub completed: usize,
     /// The CRC of the bytes that were reached.
-    pub crc: u32,
+    pub crc: u64,
     /// The bytes written to a delta record.
     pub delta_len: u32,
 }

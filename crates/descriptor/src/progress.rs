@@ -35,6 +35,15 @@ impl Op {
                 dst: dst + start,
                 len,
             },
+            Self::WideFill { pattern: [lower, upper], dst, .. } => {
+                let whole = u128::from(upper) << 64 | u128::from(lower);
+                let turned = whole.rotate_right(8 * (start % 16) as u32);
+                let pattern = [turned as u64, (turned >> 64) as u64];
+                Self::WideFill { pattern, dst: dst + start, len }
+            }
+            Self::TranslationFetch { src, stride, .. } => {
+                Self::TranslationFetch { src: src + start, len, stride }
+            }
             Self::Compare { first, second, .. } => {
                 Self::Compare { first: first + start, second: second + start, len }
             }
@@ -150,7 +159,9 @@ impl Progress {
             }
             // With no byte covered, a device leaves garbage for the CRC.
             Op::Crc { .. } if covered == 0 => {}
-            Op::Crc { .. } if self.done == 0 => self.merged.crc = outcome.crc,
+            Op::Crc { variant, .. } if self.done == 0 => {
+                self.merged.crc = variant.truncate(outcome.crc)
+            }
             Op::Crc { variant, .. } => {
                 self.merged.crc = variant.combine(self.merged.crc, outcome.crc, covered as u64)
             }

@@ -1,10 +1,12 @@
 //! The 32-byte completion record (DSA architecture specification, sections 8.2 and 8.3).
 
-use crate::bytes::Field;
-use crate::{Address, Code, Op, Opcode, Outcome, dif};
+use crate::bytes::Wire;
+use crate::descriptor::FLAG_BITS;
+use crate::{Address, Code, Flags, Op, Opcode, Outcome, dif};
 
 const STATUS: usize = 0;
 const RESULT: usize = 1;
+const FAULT_INFO: usize = 2;
 const COMPLETED: usize = 4;
 const FAULT_ADDRESS: usize = 8;
 /// Where each operation's own fields begin: a CRC, a delta's size or the source tags.
@@ -21,6 +23,20 @@ pub struct Fault {
     pub address: Address,
     /// Whether it was a write.
     pub write: bool,
+}
+
+crate::numbered_enum! {
+    /// Which of a descriptor's addresses faulted.
+    pub enum FaultOperand: u8 {
+        /// Also a batch's list, a delta being applied, and a drain's first readback.
+        SourceFirst = 1,
+        /// Also a CRC's seed, and a drain's second readback.
+        SourceSecond = 2,
+        /// Also a delta being created.
+        DestinationFirst = 3,
+        DestinationSecond = 4,
+        CompletionRecord = 5,
+    }
 }
 
 /// A completion record. A device may leave anything in the fields that do not apply.
@@ -68,19 +84,21 @@ impl Record {
     }
 
     /// The defined fields, for an operation of this kind. An unknown code is a hardware error.
+    ///
+    /// A CRC is read as 64 bits, of which a CRC-32C leaves the upper half reserved.
     pub fn outcome(&self, opcode: Opcode) -> Outcome {
         let code = Code::from_number(self.code().into()).unwrap_or(Code::HardwareError);
         let specific = |applies| {
-            if applies && defines_outputs(code) { u32::get(&self.0, SPECIFIC) } else { 0 }
+            if applies && defines_outputs(code) { u64::get(&self.0, SPECIFIC) } else { 0 }
         };
         let mut outcome = Outcome {
             code,
             result: if defines_result(opcode, code) { self.0[RESULT] } else { 0 },
             completed: 0,
             crc: specific(opcode.checksums()),
-            delta_len: specific(opcode == Opcode::DeltaCreate),
+            delta_len: specific(opcode == Opcode::DeltaCreate) as u32,
         };
-        if outcome.stopped_early(opcode) && defines_count(code) {
+        if (outcome.stopped_early(opcode) || opcode == Opcode::Batch) && defines_count(code) {
             outcome.completed = u32::get(&self.0, COMPLETED) as usize;
         }
         outcome
@@ -94,16 +112,38 @@ impl Record {
             Code::PageFault | Code::PageRefused | Code::BatchListFault | Code::ReadbackFault
         )
         .then(|| Fault {
-            address: Field::get(&self.0, FAULT_ADDRESS),
+            address: Wire::get(&self.0, FAULT_ADDRESS),
             write: self.0[STATUS] & WRITE_FAULT != 0,
         })
+    }
+
+    /// The operand that faulted. Only a device that has the capability for fault info says so; any
+    /// other may leave junk here.
+    pub fn fault_operand(&self) -> Option<FaultOperand> {
+        self.fault().and(FaultOperand::from_number(u32::from(self.0[FAULT_INFO] >> 1 & 7)))
+    }
+
+    /// Writes the fault info.
+    pub const fn set_fault_operand(&mut self, operand: FaultOperand) {
+        self.0[FAULT_INFO] = (operand as u8) << 1;
+    }
+
+    /// At least one of the offending flags, if the descriptor was turned down for its flags.
+    pub fn invalid_flags(&self) -> Option<Flags> {
+        (self.code() == Code::BadFlags as u8)
+            .then(|| Flags::from_bits_retain(u32::get(&self.0, SPECIFIC) & FLAG_BITS))
+    }
+
+    /// Writes the offending flags.
+    pub fn set_invalid_flags(&mut self, flags: Flags) {
+        flags.bits().put(&mut self.0, SPECIFIC);
     }
 
     /// The source and destination tags for the next block, where this action and status have them.
     pub fn tags(&self, action: dif::Action) -> [Option<dif::Tags>; 2] {
         let defined = Code::from_number(self.code().into()).is_some_and(defines_outputs);
         [(action.reads_fields(), SPECIFIC), (action.writes_fields(), DIF_DESTINATION_TAGS)]
-            .map(|(used, at)| (defined && used).then(|| Field::get(&self.0, at)))
+            .map(|(used, at)| (defined && used).then(|| Wire::get(&self.0, at)))
     }
 }
 

@@ -1,7 +1,8 @@
 //! Descriptors and records against bytes worked out from the specification's tables.
 
 use dml_descriptor::{
-    Code, Command, Descriptor, Fault, Flags, Op, Opcode, Outcome, Record, crc, dif,
+    Code, Command, Descriptor, Exchange, Fault, FaultOperand, Field, FieldError, Flags, Op, Opcode,
+    OpcodeSet, Outcome, Record, crc, dif,
 };
 
 const A: usize = 0xa1a2_a3a4;
@@ -36,7 +37,7 @@ fn dif(action: dif::Action) -> Op {
 }
 
 fn crc(dst: Option<usize>, bypass_reflection: bool, bypass_data_reflection: bool) -> Op {
-    let variant = crc::Variant { bypass_reflection, bypass_data_reflection };
+    let variant = crc::Variant { wide: false, bypass_reflection, bypass_data_reflection };
     Op::Crc { src: A, dst, len: 9, seed: 0x5152_5354, variant }
 }
 
@@ -99,20 +100,57 @@ fn every_operation_encodes_to_its_documented_bytes() {
             plain(Op::CacheFlush { dst: B, len: 5, keep_lines: true }),
             "000000000c010020 e0 - b4b3b2b1 05 - - -",
         ),
+        (
+            plain(Op::TranslationFetch { src: A, len: 5, stride: Some(8192) }),
+            "000000000c00010a e0 a4a3a2a1 - 05 - 0020 -",
+        ),
+        (
+            plain(dif(dif::Action::Generate)),
+            "000000000c000017 e0 a4a3a2a1 b4b3b2b1 0020 00800a - 2423222126252827",
+        ),
+        (
+            plain(Op::WideFill { pattern: [PATTERN, 9], dst: B, len: 5 }),
+            "000000000c000404 e0 0102030405060708 b4b3b2b1 05 09 - -",
+        ),
+        (
+            plain(Op::Crc {
+                src: A,
+                dst: None,
+                len: 9,
+                seed: PATTERN,
+                variant: crc::Variant::NVME,
+            }),
+            "000000000c000810 e0 a4a3a2a1 - 09 0102030405060708 - -",
+        ),
     ];
-    assert_eq!(cases.map(|(command, _)| command.op.opcode()), Opcode::ALL);
+    assert_eq!(
+        OpcodeSet::from_iter(cases.map(|(command, _)| command.op.opcode())),
+        Opcode::ALL.iter().copied().collect()
+    );
     for (command, hex) in cases {
         let descriptor = Descriptor(bytes(hex));
         assert_eq!(command.encode(0xe0), descriptor, "{command:?}");
         let decoded = descriptor.decode().unwrap();
         assert_eq!(decoded.encode(descriptor.record()), descriptor);
         assert!(decoded.op.operands().eq(command.op.operands()));
+
+        let mut rebuilt = Descriptor::new(descriptor.opcode(), descriptor.flags(), 0xe0);
+        descriptor.fields().for_each(|(field, value)| rebuilt.set(field, value).unwrap());
+        assert_eq!(rebuilt, descriptor);
+        let addresses = [
+            Field::SourceFirst,
+            Field::SourceSecond,
+            Field::DestinationFirst,
+            Field::DestinationSecond,
+        ];
+        let named = addresses.into_iter().filter_map(|field| descriptor.get(field));
+        assert!(named.eq(command.op.operands().map(|operand| operand.region.address as u64)));
     }
 }
 
 #[test]
 fn an_unknown_opcode_does_not_decode() {
-    assert_eq!(Descriptor(bytes("000000000c00000a - - - - - - -")).decode(), None);
+    assert_eq!(Descriptor(bytes("000000000c00000b - - - - - - -")).decode(), None);
 }
 
 #[test]
@@ -124,7 +162,7 @@ fn records_are_read_past_the_junk_in_undefined_fields() {
     let success = Outcome::SUCCESS;
     assert_eq!(read(Opcode::MemMove, "01eeeeeeeeeeeeee", junk), success);
     assert_eq!(
-        read(Opcode::Crc, "01eeeeee00000000", "839206e3eeeeeeee"),
+        read(Opcode::Crc, "01eeeeee00000000", "839206e300000000"),
         Outcome { crc: 0xe306_9283, ..success }
     );
     assert_eq!(
@@ -157,4 +195,62 @@ fn a_fault_is_written_with_its_address_and_the_next_tags() {
     record.write(&dif(dif::Action::Update), &Outcome::stopped(Code::PageFault, 4104), Some(fault));
     assert_eq!(record.0, bytes("8300000008100000 b4b3b2b1 1513121116151917 2423222126252827"));
     assert_eq!(record.fault(), Some(fault));
+}
+
+#[test]
+fn a_field_is_set_only_where_it_exists_and_fits() {
+    let mut crc = Descriptor::new(0x10, Flags::CRC_SEED_IN_MEMORY, 0);
+    assert_eq!(crc.set(Field::SeedAddress, 0xa0), Ok(()));
+    assert_eq!(crc.set(Field::Crc64, 1), Err(FieldError::Absent(Field::Crc64)));
+    assert_eq!(crc.set(Field::Crc, 1 << 32), Err(FieldError::Unfit(Field::Crc, 1 << 32)));
+    assert_eq!(crc.0, bytes("0000000000000110 - - - - - a0 -"));
+
+    let mut insert = Descriptor::new(0x13, Flags::empty(), 0);
+    assert_eq!(insert.set(Field::BlockSize, 513), Err(FieldError::Unfit(Field::BlockSize, 513)));
+    assert_eq!(
+        insert.set(Field::BlockSize, 4104).and(insert.set(Field::DifFlags, 0x4_8000)),
+        Ok(())
+    );
+    assert_eq!(insert.0, bytes("0000000000000013 - - - - 008007 - -"));
+}
+
+#[test]
+fn a_high_flag_is_named_for_its_operation() {
+    let names =
+        |opcode| Vec::from_iter(Flags::from_bits_retain(0x4_0001).named(opcode).map(|flag| flag.0));
+    assert_eq!(names(0x04), ["FENCE", "FILL_WIDE_PATTERN"]);
+    assert_eq!(names(0x10), ["FENCE", "CRC_BYPASS_DATA_REFLECTION"]);
+    assert_eq!(names(0x03), ["FENCE"]);
+}
+
+#[test]
+fn fault_info_names_the_operand_only_after_a_fault() {
+    assert_eq!(Record(bytes("830006 - - -")).fault_operand(), Some(FaultOperand::DestinationFirst));
+    assert_eq!(Record(bytes("010006 - - -")).fault_operand(), None);
+}
+
+#[test]
+fn an_exchange_reads_as_one_line() {
+    let line = |descriptor, record: Option<&str>| {
+        let (descriptor, record) =
+            (Descriptor(bytes(descriptor)), record.map(|hex| Record(bytes(hex))));
+        Exchange { queue: "wq0.1".into(), descriptor, record }.to_string()
+    };
+    assert_eq!(
+        line("000000000c000010 e0 0010 - 09 - - -", Some("01 - 839206e3eeeeeeee -")),
+        "wq0.1 Crc flags=0xc sourceFirst=0x1000 sourceLength=9 crc=0x0 -> Success (0x01) crc=0xe3069283"
+    );
+    assert_eq!(
+        line("000000000c000020 e0 - 0010 09 - - -", Some("83 0010 - -")),
+        "wq0.1 CacheFlush flags=0xc destinationFirst=0x1000 destinationLength=9 \
+         -> PageFault (0x83) completed=0 writeFault=0x1000"
+    );
+    assert_eq!(
+        line("000000004c000000 e0 - - - - - -", Some("11 - 40 -")),
+        "wq0.1 Nop flags=0x4c -> BadFlags (0x11) invalidFlags=0x40"
+    );
+    assert_eq!(
+        line("00000000000000ff - - - - - - -", None),
+        "wq0.1 opcode 0xff flags=0x0 -> no answer"
+    );
 }

@@ -2,7 +2,7 @@
 
 #![cfg(target_os = "linux")]
 
-use dml_descriptor::{Code, Command, Fault, Flags, Op, Opcode, Outcome, Record, crc, dif};
+use dml_descriptor::{Code, Command, Fault, Flags, Op, OpcodeSet, Outcome, Record, crc, dif};
 use std::{fmt::Write, fs, path::Path, process};
 
 const OPCODES: &str = "NOOP BATCH DRAIN MEMMOVE MEMFILL COMPARE COMPVAL CR_DELTA AP_DELTA DUALCAST \
@@ -11,7 +11,7 @@ const CODES: &str = "SUCCESS SUCCESS_PRED PAGE_FAULT_NOBOF PAGE_FAULT_IR BATCH_F
     DR_OFFSET_NOINC DR_OFFSET_ERANGE DIF_ERR BAD_OPCODE INVALID_FLAGS NOZERO_RESERVE XFER_ERANGE \
     DESC_CNT_ERANGE DR_ERANGE OVERLAP_BUFFERS DCAST_ERR DESCLIST_ALIGN INT_HANDLE_INVAL CRA_XLAT \
     CRA_ALIGN ADDR_ALIGN PRIV_BAD TRAFFIC_CLASS_CONF PFAULT_RDBA HW_ERR1 HW_ERR_DRB TRANSLATION_FAIL";
-const FLAGS: &str = "FENCE BOF CRAV RCR CR CC ADDR1_TCS ADDR2_TCS ADDR3_TCS";
+const FLAGS: &str = "FENCE BOF CRAV RCR RCI CR CC ADDR1_TCS ADDR2_TCS ADDR3_TCS CR_TCS STORD DRDBK";
 
 /// A C program that prints every claim that the header does not bear out.
 #[derive(Default)]
@@ -83,7 +83,7 @@ fn the_kernel_header_agrees() {
         return eprintln!("skipped: linux/idxd.h is not installed");
     }
     let mut claims = Claims::default();
-    claims.constants("DSA_OPCODE_", OPCODES, Opcode::ALL.iter().map(|&opcode| opcode as u32));
+    claims.constants("DSA_OPCODE_", OPCODES, OpcodeSet::JOBS.iter().map(|opcode| opcode as u32));
     claims.constants("DSA_COMP_", CODES, Code::ALL.iter().map(|&code| code as u32));
     claims.constants("IDXD_OP_FLAG_", FLAGS, Flags::all().iter().map(|flag| flag.bits()));
 

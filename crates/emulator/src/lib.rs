@@ -18,7 +18,7 @@ pub use options::{Error, Failure, Options, PageFaults};
 pub use tree::Tree;
 
 use dml_cpu::Kernels;
-use dml_descriptor::{Opcode, Region};
+use dml_descriptor::{OpcodeSet, Region};
 use dml_device::{Capabilities, Device, Inventory, Machine, Mode, Port, Portal, QueueConfig};
 use pages::Pages;
 use scheduler::Scheduler;
@@ -119,7 +119,7 @@ impl Drop for Emulator {
 /// A machine of one node with one device, `dsa0`, that has one queue, `wq0.0`, and offers
 /// everything. Tests change it to suit them.
 pub fn plain_machine() -> Inventory {
-    let operations = Opcode::ALL.iter().copied().collect();
+    let operations = OpcodeSet::JOBS;
     let queue = QueueConfig {
         name: "wq0.0".into(),
         enabled: true,

@@ -2,7 +2,7 @@
 
 use crate::View::{self, DestinationFirst, DestinationSecond, SourceFirst, SourceSecond};
 use crate::{Attempt, Flags, Job, fail};
-use dml_descriptor::{Command, Op, Opcode, Region, crc, delta, dif};
+use dml_descriptor::{Command, Op, Opcode, OpcodeSet, Region, crc, delta, dif};
 use std::fmt;
 
 /// A view that an operation uses. `len` is the real view's until [`Operand::spanning`] cuts it.
@@ -106,7 +106,7 @@ impl Job {
     #[inline(always)]
     pub fn opcode(&self) -> Attempt<Opcode> {
         let number = self.operation;
-        match Opcode::from_number(number) {
+        match Opcode::from_number(number).filter(|&opcode| OpcodeSet::JOBS.contains(opcode)) {
             Some(opcode) => Ok(opcode),
             None => fail!(
                 JobOperationError,
@@ -212,10 +212,11 @@ impl Job {
                     (src, Some(dst.address))
                 };
                 let variant = crc::Variant {
+                    wide: false,
                     bypass_reflection: has(Flags::CRC_BYPASS_REFLECTION),
                     bypass_data_reflection: has(Flags::CRC_BYPASS_DATA_REFLECTION),
                 };
-                let seed = if has(Flags::CRC_READ_SEED) { self.crc } else { 0 };
+                let seed = if has(Flags::CRC_READ_SEED) { self.crc.into() } else { 0 };
                 Op::Crc { src: src.address, dst, len: src.len, seed, variant }
             }
             Opcode::Dualcast => self.dualcast(
@@ -227,6 +228,7 @@ impl Job {
                 self.delta_create(need(SourceFirst)?, need(SourceSecond)?, need(DestinationFirst)?)?
             }
             Opcode::DeltaApply => self.delta_apply(need(SourceFirst)?, need(DestinationFirst)?)?,
+            Opcode::TranslationFetch | Opcode::DixGenerate => unreachable!("no job has {opcode}"),
             Opcode::DifCheck => self.dif(opcode, need(SourceFirst)?, None)?,
             Opcode::DifInsert | Opcode::DifStrip | Opcode::DifUpdate => {
                 self.dif(opcode, need(SourceFirst)?, Some(need(DestinationFirst)?))?

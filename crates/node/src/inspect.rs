@@ -1,7 +1,7 @@
 //! Descriptors, records and constants in a form that JavaScript can read.
 
 use crate::words;
-use dml_descriptor::{Code, Descriptor, Op, Opcode, Record, crc, dif};
+use dml_descriptor::{Code, Descriptor, Op, Opcode, OpcodeSet, Record, crc, dif};
 use dml_job::{Flags, Path, Status, WaitMode};
 use napi::bindgen_prelude::{BigInt, Object};
 use napi::{Env, Error, Result};
@@ -33,7 +33,11 @@ pub fn decode_descriptor(env: &Env, bytes: Vec<u8>) -> Result<Object<'_>> {
     fields.set("flags", descriptor.flags().bits())?;
     fields.set(
         "flagNames",
-        descriptor.flags().iter_names().map(|(name, _)| pascal_case(name)).collect::<Vec<_>>(),
+        descriptor
+            .flags()
+            .named(descriptor.opcode())
+            .map(|(name, _)| pascal_case(name))
+            .collect::<Vec<_>>(),
     )?;
     fields.set("completionRecord", address(descriptor.record()))?;
     let Some(command) = descriptor.decode() else { return Ok(fields) };
@@ -54,7 +58,7 @@ pub fn decode_descriptor(env: &Env, bytes: Vec<u8>) -> Result<Object<'_>> {
         Op::Fill { pattern, .. } | Op::ComparePattern { pattern, .. } => {
             fields.set("pattern", BigInt::from(pattern))?
         }
-        Op::Crc { seed, .. } => fields.set("crc", seed)?,
+        Op::Crc { seed, .. } => fields.set("crc", seed as u32)?,
         Op::Dif { config, .. } => {
             let mut dif = Object::new(env)?;
             dif.set("flags", config.flags.bits())?;
@@ -88,7 +92,7 @@ pub fn decode_completion(env: &Env, bytes: Vec<u8>, operation: u32) -> Result<Ob
         fields.set("faultOnWrite", fault.write)?;
     }
     if opcode.checksums() {
-        fields.set("crc", outcome.crc)?;
+        fields.set("crc", outcome.crc as u32)?;
     }
     if opcode == Opcode::DeltaCreate {
         fields.set("deltaRecordSize", outcome.delta_len)?;
@@ -103,7 +107,7 @@ pub fn decode_completion(env: &Env, bytes: Vec<u8>, operation: u32) -> Result<Ob
 /// The CRC-32C of two pieces end to end, from the CRC of each.
 #[napi(catch_unwind)]
 pub fn combine_crcs(first: u32, second: u32, second_len: BigInt) -> u32 {
-    crc::Variant::default().combine(first, second, second_len.get_u64().1)
+    crc::Variant::default().combine(first.into(), second.into(), second_len.get_u64().1) as u32
 }
 
 /// Every number that TypeScript has a copy of, for the test that holds the two together.
@@ -123,7 +127,10 @@ pub fn constants() -> HashMap<&'static str, HashMap<String, u32>> {
         };
     }
     HashMap::from([
-        ("Operation", cases!(Opcode)),
+        (
+            "Operation",
+            OpcodeSet::JOBS.iter().map(|case| (case.name().into(), case as u32)).collect(),
+        ),
         ("Status", cases!(Status)),
         ("Path", cases!(Path)),
         ("WaitMode", cases!(WaitMode)),

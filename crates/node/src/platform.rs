@@ -187,7 +187,11 @@ fn queue_info(Queue { device, config, socket, objection, .. }: &Queue) -> QueueI
         max_transfer_size: config.max_transfer as f64,
         max_batch_size: config.max_batch as f64,
         block_on_fault: config.block_on_fault,
-        operations: operations.iter().map(|opcode| opcode as u32).collect(),
+        operations: operations
+            .intersection(OpcodeSet::JOBS)
+            .iter()
+            .map(|opcode| opcode as u32)
+            .collect(),
         usable: objection.is_none(),
         reason: objection.clone(),
     }

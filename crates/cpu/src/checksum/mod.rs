@@ -1,10 +1,12 @@
-//! CRC-32C and the T10-DIF guard.
+//! CRC-32C, CRC-64/NVME and the T10-DIF guard.
 
 #[cfg(target_arch = "x86_64")]
-mod crc32c;
+mod fold;
 #[cfg(target_arch = "x86_64")]
 mod guard;
 mod portable;
+#[cfg(target_arch = "x86_64")]
+mod short;
 
 use crate::Stores;
 use crate::lanes::{Lanes, bytes_to_alignment, end_streaming};
@@ -12,7 +14,7 @@ use dml_descriptor::dif::BlockSize;
 use std::ptr;
 
 #[cfg(target_arch = "x86_64")]
-pub(crate) use crc32c::Fused;
+pub(crate) use fold::Fused;
 pub(crate) use portable::Portable;
 
 /// The guard's polynomial, with its x¹⁶ term.
@@ -100,19 +102,20 @@ impl<const STREAMING: bool> Sink for CopyTo<STREAMING> {
     }
 }
 
-/// One kernel level's way of computing both checksums.
+/// One kernel level's way of computing the checksums.
 ///
 /// # Safety
 ///
 /// The CPU has the implementor's instructions, and `src` and the sink are valid for the length.
 pub(crate) trait Checksums {
-    /// Feeds `len` bytes to a CRC-32C register, each with its bits reversed if `REVERSED`.
-    unsafe fn crc<S: Sink, const REVERSED: bool>(
-        register: u32,
+    /// Feeds `len` bytes to a register, which is CRC-64's if `WIDE` and otherwise CRC-32C's. Each
+    /// has its bits reversed if `REVERSED`.
+    unsafe fn crc<S: Sink, const WIDE: bool, const REVERSED: bool>(
+        register: u64,
         src: *const u8,
         len: usize,
         sink: S,
-    ) -> u32;
+    ) -> u64;
 
     /// The guard of one block, from seed 0.
     unsafe fn guard(src: *const u8, block: BlockSize) -> u16;
@@ -124,19 +127,19 @@ pub(crate) trait Checksums {
 ///
 /// As for [`Checksums`], with `dst` as the sink.
 #[inline(always)]
-pub(crate) unsafe fn copy_crc<C: Checksums, const REVERSED: bool>(
-    register: u32,
+pub(crate) unsafe fn copy_crc<C: Checksums, const WIDE: bool, const REVERSED: bool>(
+    register: u64,
     src: *const u8,
     dst: *mut u8,
     len: usize,
     stores: Stores,
-) -> u32 {
+) -> u64 {
     // SAFETY: the caller's promise.
     unsafe {
         if stores == Stores::Cached {
-            return C::crc::<_, REVERSED>(register, src, len, CopyTo::<false>(dst));
+            return C::crc::<_, WIDE, REVERSED>(register, src, len, CopyTo::<false>(dst));
         }
-        let register = C::crc::<_, REVERSED>(register, src, len, CopyTo::<true>(dst));
+        let register = C::crc::<_, WIDE, REVERSED>(register, src, len, CopyTo::<true>(dst));
         end_streaming();
         register
     }

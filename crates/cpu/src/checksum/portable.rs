@@ -30,12 +30,12 @@ unsafe fn stage(buffer: &mut Stage, src: *const u8, len: usize) -> &mut [u8] {
 }
 
 impl Checksums for Portable {
-    unsafe fn crc<S: Sink, const REVERSED: bool>(
-        mut register: u32,
+    unsafe fn crc<S: Sink, const WIDE: bool, const REVERSED: bool>(
+        mut register: u64,
         src: *const u8,
         len: usize,
         sink: S,
-    ) -> u32 {
+    ) -> u64 {
         let mut buffer: Stage = [MaybeUninit::uninit(); _];
         for at in (0..len).step_by(buffer.len()) {
             // SAFETY: the piece ends at or before `len`, in the source and in the sink.
@@ -47,7 +47,7 @@ impl Checksums for Portable {
             if REVERSED {
                 piece.iter_mut().for_each(|byte| *byte = byte.reverse_bits());
             }
-            register = engine::crc(register, piece);
+            register = engine::crc::<WIDE>(register, piece);
         }
         register
     }
@@ -63,27 +63,34 @@ impl Checksums for Portable {
 #[cfg(any(test, target_arch = "x86_64"))]
 mod tables {
     use crate::checksum::shift_guard;
-    use dml_descriptor::crc::POLYNOMIAL;
+    use dml_descriptor::crc::Polynomial;
+    use std::ops::BitXor;
 
-    static TABLES: ([[u32; 256]; 8], [[u16; 256]; 8]) = {
-        let (mut crc, mut guard) = ([[0; 256]; 8], [[0; 256]; 8]);
-        let mut byte = 0;
-        while byte < 256 {
-            let (mut register, mut bit) = (byte as u32, 0);
-            while bit < 64 {
-                register = (register >> 1) ^ (POLYNOMIAL * (register & 1));
-                bit += 1;
-                if bit % 8 == 0 {
-                    crc[bit / 8 - 1][byte] = register;
-                    guard[bit / 8 - 1][byte] = shift_guard(byte as u16, bit + 8);
+    /// The tables whose entries start as `$first` and take a `$step` for each bit.
+    macro_rules! tables {
+        ($type:ty, |$byte:ident| $first:expr, |$value:ident| $step:expr) => {{
+            let (mut tables, mut $byte) = ([[0; 256]; 8], 0);
+            while $byte < 256 {
+                let (mut $value, mut bit) = ($first, 0);
+                while bit < 64 {
+                    $value = $step;
+                    tables[bit / 8][$byte] = $value as $type;
+                    bit += 1;
                 }
+                $byte += 1;
             }
-            byte += 1;
-        }
-        (crc, guard)
-    };
+            tables
+        }};
+    }
 
-    fn look_up<T: Copy + Default + std::ops::BitXor<Output = T>>(
+    static CRC32C: [[u32; 256]; 8] =
+        tables!(u32, |byte| byte as u64, |value| Polynomial::of(false).times_x(value));
+    static CRC64: [[u64; 256]; 8] =
+        tables!(u64, |byte| byte as u64, |value| Polynomial::of(true).times_x(value));
+    static GUARD: [[u16; 256]; 8] =
+        tables!(u16, |byte| (byte as u16) << 8, |value| shift_guard(value, 1));
+
+    fn look_up<T: Copy + Default + BitXor<Output = T>>(
         tables: &[[T; 256]; 8],
         bytes: [u8; 8],
     ) -> T {
@@ -93,20 +100,27 @@ mod tables {
             .fold(T::default(), |sum, (&byte, table)| sum ^ table[usize::from(byte)])
     }
 
-    pub(super) fn crc(register: u32, bytes: &[u8]) -> u32 {
+    pub(super) fn crc<const WIDE: bool>(register: u64, bytes: &[u8]) -> u64 {
+        if WIDE { feed(&CRC64, register, bytes) } else { feed(&CRC32C, register, bytes) }
+    }
+
+    fn feed<T>(tables: &[[T; 256]; 8], register: u64, bytes: &[u8]) -> u64
+    where
+        T: Copy + Default + BitXor<Output = T> + Into<u64>,
+    {
         let (words, tail) = bytes.as_chunks();
         let register = words.iter().fold(register, |register, word| {
-            look_up(&TABLES.0, (u64::from_le_bytes(*word) ^ u64::from(register)).to_le_bytes())
+            look_up(tables, (u64::from_le_bytes(*word) ^ register).to_le_bytes()).into()
         });
         tail.iter().fold(register, |register, &byte| {
-            (register >> 8) ^ TABLES.0[0][usize::from(register as u8 ^ byte)]
+            (register >> 8) ^ tables[0][usize::from(register as u8 ^ byte)].into()
         })
     }
 
     /// Every block size is a whole number of words.
     pub(super) fn guard(block: &[u8]) -> u16 {
         block.as_chunks().0.iter().fold(0, |guard, word| {
-            look_up(&TABLES.1, (u64::from_be_bytes(*word) ^ u64::from(guard) << 48).to_be_bytes())
+            look_up(&GUARD, (u64::from_be_bytes(*word) ^ u64::from(guard) << 48).to_be_bytes())
         })
     }
 }
@@ -115,10 +129,11 @@ mod tables {
 mod library {
     use crc_fast::{CrcAlgorithm, Digest};
 
-    pub(super) fn crc(register: u32, bytes: &[u8]) -> u32 {
-        let mut digest = Digest::new_with_init_state(CrcAlgorithm::Crc32Iscsi, register.into());
+    pub(super) fn crc<const WIDE: bool>(register: u64, bytes: &[u8]) -> u64 {
+        let algorithm = if WIDE { CrcAlgorithm::Crc64Nvme } else { CrcAlgorithm::Crc32Iscsi };
+        let mut digest = Digest::new_with_init_state(algorithm, register);
         digest.update(bytes);
-        !(digest.finalize() as u32)
+        digest.get_state()
     }
 
     pub(super) fn guard(block: &[u8]) -> u16 {
@@ -131,8 +146,10 @@ fn both_engines_agree() {
     let bytes: Vec<u8> =
         (0..4104_u32).map(|at| (at.wrapping_mul(0x9e37_79b9) >> 24) as u8).collect();
     for len in (0..600).chain([4104]) {
-        let register = 0x0123_4567_u32.rotate_left(len as u32);
-        assert_eq!(library::crc(register, &bytes[..len]), tables::crc(register, &bytes[..len]));
+        let (wide, bytes) = (0x0123_4567_89ab_cdef_u64.rotate_left(len as u32), &bytes[..len]);
+        assert_eq!(library::crc::<true>(wide, bytes), tables::crc::<true>(wide, bytes));
+        let narrow = wide >> 32;
+        assert_eq!(library::crc::<false>(narrow, bytes), tables::crc::<false>(narrow, bytes));
     }
     for len in BlockSize::LENGTHS {
         assert_eq!(library::guard(&bytes[..len]), tables::guard(&bytes[..len]));

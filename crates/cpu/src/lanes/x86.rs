@@ -18,7 +18,7 @@ pub(crate) trait Carryless: Lanes {
     unsafe fn broadcast(lane: __m128i) -> Self;
 
     /// `word`, then zeros.
-    unsafe fn from_word(word: u32) -> Self;
+    unsafe fn from_word(word: u64) -> Self;
 
     /// In each lane: low word × low factor + high word × high factor + addend.
     unsafe fn multiply_add(self, factors: Self, addend: Self) -> Self;
@@ -74,7 +74,7 @@ impl Lanes for __m128i {
 impl Carryless for __m128i {
     intrinsics! {
         fn broadcast(lane: __m128i) -> Self { lane }
-        fn from_word(word: u32) -> Self { _mm_cvtsi32_si128(word as i32) }
+        fn from_word(word: u64) -> Self { _mm_cvtsi64_si128(word as i64) }
         fn multiply_add(self, factors: Self, addend: Self) -> Self {
             _mm_clmulepi64_si128::<0x00>(self, factors).xor(addend).xor(_mm_clmulepi64_si128::<0x11>(self, factors))
         }
@@ -103,7 +103,7 @@ impl Lanes for __m256i {
 impl Carryless for __m256i {
     intrinsics! {
         fn broadcast(lane: __m128i) -> Self { _mm256_broadcastsi128_si256(lane) }
-        fn from_word(word: u32) -> Self { _mm256_zextsi128_si256(__m128i::from_word(word)) }
+        fn from_word(word: u64) -> Self { _mm256_zextsi128_si256(__m128i::from_word(word)) }
         fn multiply_add(self, factors: Self, addend: Self) -> Self {
             let low = _mm256_clmulepi64_epi128::<0x00>(self, factors);
             low.xor(addend).xor(_mm256_clmulepi64_epi128::<0x11>(self, factors))
@@ -131,7 +131,7 @@ impl Lanes for __m512i {
 impl Carryless for __m512i {
     intrinsics! {
         fn broadcast(lane: __m128i) -> Self { _mm512_broadcast_i32x4(lane) }
-        fn from_word(word: u32) -> Self { _mm512_zextsi128_si512(__m128i::from_word(word)) }
+        fn from_word(word: u64) -> Self { _mm512_zextsi128_si512(__m128i::from_word(word)) }
         fn multiply_add(self, factors: Self, addend: Self) -> Self {
             const THREE_WAY_XOR: i32 = 0x96;
             let low = _mm512_clmulepi64_epi128::<0x00>(self, factors);

@@ -4,7 +4,7 @@ mod guarded;
 mod naive;
 
 use dml_cpu::{Isa, Kernels, Stores};
-use dml_descriptor::{Op, Outcome, Progress, crc::Variant, dif};
+use dml_descriptor::{Op, Opcode, Outcome, Progress, crc::Variant, dif};
 use guarded::{Guarded, Place};
 use proptest::prelude::*;
 use proptest::{collection::vec, sample::Index, sample::select, test_runner::RngSeed};
@@ -18,6 +18,15 @@ fn at_every_level(mut check: impl FnMut(&dyn Fn(Op) -> Outcome)) {
             check(&|op| unsafe { kernels.run(&op, stores) });
         }
     }
+}
+
+fn in_parts(run: &dyn Fn(Op) -> Outcome, op: Op, limit: usize) -> Outcome {
+    let mut progress = Progress::new(op);
+    while !progress.is_finished() {
+        let part = progress.next_part(limit);
+        progress.merge(&part, &run(part));
+    }
+    progress.outcome()
 }
 
 fn noise(len: usize, seed: u64) -> Vec<u8> {
@@ -39,8 +48,11 @@ fn place() -> impl Strategy<Value = Place> {
 }
 
 fn variant() -> impl Strategy<Value = Variant> {
-    any::<(bool, bool)>()
-        .prop_map(|(a, b)| Variant { bypass_reflection: a, bypass_data_reflection: b })
+    any::<(bool, bool, bool)>().prop_map(|(wide, a, b)| Variant {
+        wide,
+        bypass_reflection: a,
+        bypass_data_reflection: b,
+    })
 }
 
 fn dif_config() -> impl Strategy<Value = dif::Config> {
@@ -93,7 +105,7 @@ fn the_crc_examples_of_rfc_3720_hold() {
         0x01, 0xc0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0x14, 0, 0, 0, 0, 0, 0x04, 0, 0, 0,
         0, 0x14, 0, 0, 0, 0x18, 0x28, 0, 0, 0, 0, 0, 0, 0, 0x02, 0, 0, 0, 0, 0, 0, 0,
     ];
-    let examples: [(Vec<u8>, u32); 5] = [
+    let examples: [(Vec<u8>, u64); 5] = [
         (vec![0; 32], 0x8a91_36aa),
         (vec![0xff; 32], 0x62a8_ab43),
         ((0..32).collect(), 0x46dd_794e),
@@ -117,12 +129,27 @@ fn the_crc_examples_of_rfc_3720_hold() {
 }
 
 #[test]
+fn the_crc_64_examples_of_nvme_hold() {
+    let examples: [(Vec<u8>, u64); 3] = [
+        (b"123456789".to_vec(), 0xae8b_1486_0a79_9888),
+        (vec![0; 4096], 0x6482_d367_eb22_b64e),
+        (vec![0xff; 4096], 0xc0dd_ba73_02ec_a3ac),
+    ];
+    for (bytes, crc) in examples {
+        let (src, len) = (Guarded::new(&bytes, Place::Back), bytes.len());
+        let op = Op::Crc { src: src.address(), dst: None, len, seed: 0, variant: Variant::NVME };
+        at_every_level(|run| assert_eq!(run(op).crc, crc));
+    }
+}
+
+#[test]
 fn crc_is_right_at_every_length_and_alignment_around_its_loops() {
     let bytes = noise(1400, 7);
     let src = Guarded::new(&bytes, Place::Front(0));
-    let variant = Variant::default();
     at_every_level(|run| {
-        for start in 0..64 {
+        for (start, variant) in
+            (0..64).flat_map(|at| [(at, Variant::default()), (at, Variant::NVME)])
+        {
             let mut expected = 5;
             for len in 1..bytes.len() - start {
                 expected = naive::crc(&bytes[start + len - 1..][..1], expected, variant);
@@ -177,7 +204,16 @@ proptest! {
         at_every_level(|run| {
             let mut dst = Guarded::new(&bytes, place);
             run(Op::Fill { pattern, dst: dst.address(), len: bytes.len() });
-            assert_eq!(dst.bytes(), naive::fill(pattern, bytes.len()));
+            assert_eq!(dst.bytes(), naive::fill(&[pattern], bytes.len()));
+        });
+    }
+
+    #[test]
+    fn fills_with_16_bytes(bytes in bytes(), place in place(), pattern: [u64; 2], limit in 1..30_000_usize) {
+        at_every_level(|run| {
+            let mut dst = Guarded::new(&bytes, place);
+            in_parts(run, Op::WideFill { pattern, dst: dst.address(), len: bytes.len() }, limit);
+            assert_eq!(dst.bytes(), naive::fill(&pattern, bytes.len()));
         });
     }
 
@@ -191,7 +227,7 @@ proptest! {
 
     #[test]
     fn compares_with_patterns(bytes in bytes(), place in place(), pattern: u64, flips in vec(any::<Index>(), 0..3)) {
-        let (len, filled) = (bytes.len(), naive::fill(pattern, bytes.len()));
+        let (len, filled) = (bytes.len(), naive::fill(&[pattern], bytes.len()));
         let changed = with_flips(&filled, &flips);
         let mut expected = naive::compare(&filled, &changed);
         if expected.completed / 8 < len / 8 {
@@ -237,7 +273,7 @@ proptest! {
 
     #[test]
     fn checksums(
-        bytes in bytes(), from in place(), to in place(), seed: u32, variant in variant(), limit in 1..5000_usize,
+        bytes in bytes(), from in place(), to in place(), seed: u64, variant in variant(), limit in 1..5000_usize,
     ) {
         let (src, len, expected) = (Guarded::new(&bytes, from), bytes.len(), naive::crc(&bytes, seed, variant));
         at_every_level(|run| {
@@ -246,25 +282,21 @@ proptest! {
             assert_eq!([run(op(None)).crc, run(op(Some(copy.address()))).crc], [expected; 2]);
             assert_eq!(copy.bytes(), bytes);
 
-            let mut progress = Progress::new(op(None));
-            while !progress.is_finished() {
-                let part = progress.next_part(limit);
-                progress.merge(&part, &run(part));
-            }
-            assert_eq!(progress.outcome().crc, expected);
+            assert_eq!(in_parts(run, op(None), limit).crc, expected);
         });
     }
 
     #[test]
     fn protects(
-        action in select(&[dif::Action::Check, dif::Action::Insert, dif::Action::Strip, dif::Action::Update][..]),
+        action in select(Vec::from_iter(Opcode::ALL.iter().filter_map(|&opcode| dif::Action::of(opcode)))),
+        limit in 1..30_000_usize,
         config in dif_config(),
         blocks in 1..6_usize,
         damage in vec((any::<Index>(), select(&[(1, 1), (4, 4), (6, 2), (6, 6), (8, 8), (9, 1)][..])), 0..3),
         (from, to, seed) in (place(), place(), any::<u64>()),
     ) {
         let mut bytes = noise(blocks * config.block.len(), seed);
-        if action != dif::Action::Insert {
+        if action.reads_fields() {
             bytes = protect(&bytes, &config);
             for (block, (before_end, len)) in damage {
                 let end = (block.index(blocks) + 1) * (config.block.len() + 8);
@@ -275,7 +307,8 @@ proptest! {
         let (src, room) = (Guarded::new(&bytes, from), action.destination_len(config.block, bytes.len()));
         at_every_level(|run| {
             let mut dst = Guarded::new(&vec![0; room], to);
-            assert_eq!(run(Op::Dif { action, src: src.address(), dst: dst.address(), len: bytes.len(), config }), outcome);
+            let op = Op::Dif { action, src: src.address(), dst: dst.address(), len: bytes.len(), config };
+            assert_eq!(in_parts(run, op, limit), outcome);
             assert_eq!(dst.bytes(), padded(output.clone(), room));
         });
     }

@@ -3,17 +3,28 @@
 use dml_descriptor::dif::{Action, Config, Flags};
 use dml_descriptor::{Code, Outcome, crc::Variant};
 
-pub fn crc(bytes: &[u8], seed: u32, variant: Variant) -> u32 {
-    let mut register = if variant.bypass_reflection { seed } else { (!seed).reverse_bits() };
+/// Keeps the register in the top bits of a word, whatever its width.
+pub fn crc(bytes: &[u8], seed: u64, variant: Variant) -> u64 {
+    let (spare, polynomial) =
+        if variant.wide { (0, 0xAD93_D235_94C9_3659) } else { (32, 0x1EDC_6F41 << 32) };
+    let mut register = if variant.bypass_reflection {
+        seed << spare
+    } else {
+        (!seed).reverse_bits() >> spare << spare
+    };
     for &byte in bytes {
         register ^=
-            u32::from(if variant.bypass_data_reflection { byte } else { byte.reverse_bits() })
-                << 24;
+            u64::from(if variant.bypass_data_reflection { byte } else { byte.reverse_bits() })
+                << 56;
         for _ in 0..8 {
-            register = (register << 1) ^ if register >> 31 == 1 { 0x1EDC_6F41 } else { 0 };
+            register = (register << 1) ^ if register >> 63 == 1 { polynomial } else { 0 };
         }
     }
-    if variant.bypass_reflection { register } else { !register.reverse_bits() }
+    if variant.bypass_reflection {
+        register >> spare
+    } else {
+        !register.reverse_bits() << spare >> spare
+    }
 }
 
 pub fn guard(bytes: &[u8], flags: Flags) -> u16 {
@@ -27,8 +38,8 @@ pub fn guard(bytes: &[u8], flags: Flags) -> u16 {
     if flags.contains(Flags::INVERT_CRC_RESULT) { !register } else { register }
 }
 
-pub fn fill(pattern: u64, len: usize) -> Vec<u8> {
-    pattern.to_le_bytes().into_iter().cycle().take(len).collect()
+pub fn fill(pattern: &[u64], len: usize) -> Vec<u8> {
+    pattern.iter().flat_map(|word| word.to_le_bytes()).cycle().take(len).collect()
 }
 
 pub fn compare(first: &[u8], second: &[u8]) -> Outcome {
@@ -117,21 +128,22 @@ fn new_field(data: &[u8], old: &[u8], index: usize, config: &Config) -> Vec<u8> 
 }
 
 pub fn dif(action: Action, src: &[u8], config: &Config) -> (Outcome, Vec<u8>) {
-    let stride = config.block.len() + if action == Action::Insert { 0 } else { 8 };
+    let is_bare = matches!(action, Action::Insert | Action::Generate);
+    let stride = config.block.len() + if is_bare { 0 } else { 8 };
     let mut output = Vec::new();
     for (index, block) in src.chunks(stride).enumerate() {
         let (data, field) = block.split_at(config.block.len());
-        let result = if action == Action::Insert { 0 } else { check(data, field, index, config) };
+        let result = if is_bare { 0 } else { check(data, field, index, config) };
         if result != 0 {
             return (
                 Outcome { result, ..Outcome::stopped(Code::DifError, index * stride) },
                 output,
             );
         }
-        if action != Action::Check {
+        if !matches!(action, Action::Check | Action::Generate) {
             output.extend(data);
         }
-        if matches!(action, Action::Insert | Action::Update) {
+        if matches!(action, Action::Insert | Action::Update | Action::Generate) {
             output.extend(new_field(data, field, index, config));
         }
     }

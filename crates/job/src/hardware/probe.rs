@@ -65,6 +65,6 @@ pub(super) fn judge(queue: &OpenQueue, record: &Record) -> Result<(), Code> {
     if outcome.code != Code::Success {
         return Err(outcome.code);
     }
-    queue.crc_verdict.get_or_init(|| outcome.crc == CRC);
+    queue.crc_verdict.get_or_init(|| outcome.crc as u32 == CRC);
     Ok(())
 }

@@ -78,7 +78,7 @@ impl Memory {
         // SAFETY: the operation covers just our bytes.
         let Outcome { crc, .. } =
             unsafe { CPU.kernels.run(&self.crc_op(), dml_cpu::Stores::Cached) };
-        crc
+        crc as u32
     }
 
     /// A batch with a task for each byte, which sets it to 0xFF.

@@ -1,22 +1,21 @@
-//! CRC-32C on two execution units at once: the `crc32` instruction and the carry-less multiplier.
+//! CRCs by folding with the carry-less multiplier. CRC-32C also has the `crc32` instruction, and
+//! keeps both execution units busy at once.
 //!
 //! The input is cut into rounds of `GROUPS` groups. A group is `SCALAR` bytes and then `VECTORS`
 //! vectors. `crc32` reduces the scalar bytes to a register, which stands for them once XORed into
 //! the next four bytes. Each vector is folded into the one in the same place a round later. No
-//! chain of `crc32` waits for another, and memory is read strictly in order.
+//! chain of `crc32` waits for another, and memory is read strictly in order. CRC-64 is the same
+//! loop with no scalar bytes.
 
 use super::guard::{self, Weigh};
-use super::{Checksums, Sink};
+use super::{Checksums, Sink, short};
 use crate::lanes::x86::Carryless;
-use dml_descriptor::crc::power_of_x;
+use dml_descriptor::crc::Polynomial;
 use dml_descriptor::dif::BlockSize;
-use std::arch::x86_64::{__m128i, _mm_crc32_u8, _mm_crc32_u64};
+use std::arch::x86_64::__m128i;
 use std::{marker::PhantomData, mem, ptr};
 
-/// Below this, setting up vectors costs more than they save.
-const SHORT_LEN: usize = 192;
-
-/// The shape of a round, chosen for each level so that both units finish together.
+/// The shape of CRC-32C's round, chosen for each level so that both units finish together.
 pub(crate) struct Fused<V, const GROUPS: usize, const SCALAR: usize, const VECTORS: usize>(
     PhantomData<V>,
 );
@@ -25,20 +24,22 @@ impl<V: Weigh, const GROUPS: usize, const SCALAR: usize, const VECTORS: usize> C
     for Fused<V, GROUPS, SCALAR, VECTORS>
 {
     #[inline(always)]
-    unsafe fn crc<S: Sink, const REVERSED: bool>(
-        register: u32,
+    unsafe fn crc<S: Sink, const WIDE: bool, const REVERSED: bool>(
+        register: u64,
         src: *const u8,
         len: usize,
         sink: S,
-    ) -> u32 {
-        let input = Input::<S, REVERSED> { src, len, sink };
+    ) -> u64 {
+        let input = Input::<S, WIDE, REVERSED> { src, len, sink };
         // SAFETY: the trait's contract.
         unsafe {
-            // Scalar bytes cannot be copied or reversed at the speed of vectors.
             if S::COPIES || REVERSED {
-                Fused::<V, 1, 0, 4>::feed(register, input)
+                // Scalar bytes cannot be copied or reversed at the speed of vectors.
+                Rounds::<V, WIDE, 1, 0, 4>::feed(register, input)
+            } else if WIDE {
+                Rounds::<V, WIDE, 1, 0, 8>::feed(register, input)
             } else {
-                Self::feed(register, input)
+                Rounds::<V, WIDE, GROUPS, SCALAR, VECTORS>::feed(register, input)
             }
         }
     }
@@ -50,19 +51,25 @@ impl<V: Weigh, const GROUPS: usize, const SCALAR: usize, const VECTORS: usize> C
     }
 }
 
-impl<V: Carryless, const GROUPS: usize, const SCALAR: usize, const VECTORS: usize>
-    Fused<V, GROUPS, SCALAR, VECTORS>
+/// The loop, for one polynomial and one shape of round.
+struct Rounds<V, const WIDE: bool, const GROUPS: usize, const SCALAR: usize, const VECTORS: usize>(
+    PhantomData<V>,
+);
+
+impl<V: Carryless, const WIDE: bool, const GROUPS: usize, const SCALAR: usize, const VECTORS: usize>
+    Rounds<V, WIDE, GROUPS, SCALAR, VECTORS>
 {
     const GROUP_LEN: usize = SCALAR + VECTORS * V::LEN;
     const ROUND_LEN: usize = GROUPS * Self::GROUP_LEN;
 
     /// For each vector of a round, the factors that carry it to the round's last vector.
     const TO_ROUND_END: [[__m128i; VECTORS]; GROUPS] = {
-        let mut table = [[factors(V::LEN); VECTORS]; GROUPS];
+        let mut table = [[factors(WIDE, V::LEN); VECTORS]; GROUPS];
         let mut index = 0;
         while index < GROUPS * VECTORS - 1 {
             let (group, vector) = (index / VECTORS, index % VECTORS);
-            table[group][vector] = factors(Self::ROUND_LEN - V::LEN - Self::offset(group, vector));
+            table[group][vector] =
+                factors(WIDE, Self::ROUND_LEN - V::LEN - Self::offset(group, vector));
             index += 1;
         }
         table
@@ -70,11 +77,11 @@ impl<V: Carryless, const GROUPS: usize, const SCALAR: usize, const VECTORS: usiz
 
     /// The factors that carry a vector this many vectors forward, up to the longest round.
     const BY_VECTORS: [__m128i; 16] = {
-        let mut table = [factors(V::LEN); _];
+        let mut table = [factors(WIDE, V::LEN); _];
         assert!(Self::ROUND_LEN <= table.len() * V::LEN);
         let mut distance = 2;
         while distance < table.len() {
-            table[distance] = factors(distance * V::LEN);
+            table[distance] = factors(WIDE, distance * V::LEN);
             distance += 1;
         }
         table
@@ -85,12 +92,15 @@ impl<V: Carryless, const GROUPS: usize, const SCALAR: usize, const VECTORS: usiz
     }
 
     #[inline(always)]
-    unsafe fn feed<S: Sink, const REVERSED: bool>(register: u32, input: Input<S, REVERSED>) -> u32 {
+    unsafe fn feed<S: Sink, const REVERSED: bool>(
+        register: u64,
+        input: Input<S, WIDE, REVERSED>,
+    ) -> u64 {
         let len = input.len;
-        // SAFETY: the contract of `Checksums`. `SHORT_LEN` exceeds the lead and a vector together,
+        // SAFETY: the contract of `Checksums`. `short::LEN` exceeds the lead and a vector together,
         // and each later step first checks that it ends at or before `len`.
         unsafe {
-            if len < SHORT_LEN {
+            if len < short::LEN {
                 return input.singly(register, 0, len);
             }
             let mut at = input.sink.lead_len::<V>(input.src);
@@ -99,7 +109,7 @@ impl<V: Carryless, const GROUPS: usize, const SCALAR: usize, const VECTORS: usiz
             if len - at >= Self::ROUND_LEN {
                 let mut sums = Self::read_round(register, input, at);
                 at += Self::ROUND_LEN;
-                let one_round = V::broadcast(const { factors(Self::ROUND_LEN) });
+                let one_round = V::broadcast(const { factors(WIDE, Self::ROUND_LEN) });
                 while len - at >= Self::ROUND_LEN {
                     let next = Self::read_round(0, input, at);
                     for (sum, next) in sums.as_flattened_mut().iter_mut().zip(next.as_flattened()) {
@@ -128,7 +138,7 @@ impl<V: Carryless, const GROUPS: usize, const SCALAR: usize, const VECTORS: usiz
                 sum = sum.xor(carried);
             }
             // The sum has the same CRC as all the bytes that were folded into it.
-            let register = scalar::<false>(0, ptr::from_ref(&sum).cast(), V::LEN);
+            let register = short::feed::<WIDE, false>(0, ptr::from_ref(&sum).cast(), V::LEN);
             input.singly(register, at, len - at)
         }
     }
@@ -136,8 +146,8 @@ impl<V: Carryless, const GROUPS: usize, const SCALAR: usize, const VECTORS: usiz
     /// A round's vectors, each group's first one with the scalar bytes before it worked in.
     #[inline(always)]
     unsafe fn read_round<S: Sink, const REVERSED: bool>(
-        register: u32,
-        input: Input<S, REVERSED>,
+        register: u64,
+        input: Input<S, WIDE, REVERSED>,
         at: usize,
     ) -> [[V; VECTORS]; GROUPS] {
         // SAFETY: `feed` has checked that a whole round follows `at`.
@@ -145,8 +155,11 @@ impl<V: Carryless, const GROUPS: usize, const SCALAR: usize, const VECTORS: usiz
             let mut vectors = [[V::splat(0); VECTORS]; GROUPS];
             for (group, vectors) in vectors.iter_mut().enumerate() {
                 let start = if group == 0 { register } else { 0 };
-                let register =
-                    scalar::<REVERSED>(start, input.src.add(at + group * Self::GROUP_LEN), SCALAR);
+                let register = short::feed::<WIDE, REVERSED>(
+                    start,
+                    input.src.add(at + group * Self::GROUP_LEN),
+                    SCALAR,
+                );
                 for (index, vector) in vectors.iter_mut().enumerate() {
                     *vector = input.vector(at + Self::offset(group, index));
                 }
@@ -158,22 +171,24 @@ impl<V: Carryless, const GROUPS: usize, const SCALAR: usize, const VECTORS: usiz
 }
 
 /// The factors that carry a lane's two words `distance` bytes forward. The offsets allow for
-/// where a reflected 32-bit factor puts a product within 128 bits.
-const fn factors(distance: usize) -> __m128i {
-    let words = [power_of_x(8 * distance + 31) as u64, power_of_x(8 * distance - 33) as u64];
+/// where a reflected factor puts a product within 128 bits.
+const fn factors(wide: bool, distance: usize) -> __m128i {
+    let polynomial = Polynomial::of(wide);
+    let power = 8 * distance + polynomial.degree - 1;
+    let words = [polynomial.power_of_x(power), polynomial.power_of_x(power - 64)];
     // SAFETY: both types are 16 bytes with no invalid values.
     unsafe { mem::transmute(words) }
 }
 
 /// The bytes to checksum; reading any hands them to the sink too.
 #[derive(Clone, Copy)]
-struct Input<S, const REVERSED: bool> {
+struct Input<S, const WIDE: bool, const REVERSED: bool> {
     src: *const u8,
     len: usize,
     sink: S,
 }
 
-impl<S: Sink, const REVERSED: bool> Input<S, REVERSED> {
+impl<S: Sink, const WIDE: bool, const REVERSED: bool> Input<S, WIDE, REVERSED> {
     #[inline(always)]
     unsafe fn vector<V: Carryless>(self, at: usize) -> V {
         // SAFETY: the callers keep the vector within `len`, a whole number of them past the lead.
@@ -185,31 +200,11 @@ impl<S: Sink, const REVERSED: bool> Input<S, REVERSED> {
     }
 
     #[inline(always)]
-    unsafe fn singly(self, register: u32, at: usize, len: usize) -> u32 {
+    unsafe fn singly(self, register: u64, at: usize, len: usize) -> u64 {
         // SAFETY: the callers keep `at + len` within the input.
         unsafe {
             self.sink.bytes(at, self.src.add(at), len);
-            scalar::<REVERSED>(register, self.src.add(at), len)
+            short::feed::<WIDE, REVERSED>(register, self.src.add(at), len)
         }
     }
-}
-
-/// One chain of `crc32` instructions.
-#[inline(always)]
-unsafe fn scalar<const REVERSED: bool>(mut register: u32, src: *const u8, len: usize) -> u32 {
-    // SAFETY: every level that gets here has SSE4.2, and `src` is valid for `len` bytes.
-    unsafe {
-        let mut wide = u64::from(register);
-        for index in 0..len / 8 {
-            let word = src.cast::<u64>().add(index).read_unaligned();
-            wide =
-                _mm_crc32_u64(wide, if REVERSED { word.reverse_bits().swap_bytes() } else { word });
-        }
-        register = wide as u32;
-        for at in len - len % 8..len {
-            let byte = src.add(at).read();
-            register = _mm_crc32_u8(register, if REVERSED { byte.reverse_bits() } else { byte });
-        }
-    }
-    register
 }
