@@ -1,7 +1,8 @@
 //! Descriptors that a device has taken, and the records in which it will answer.
 
-use crate::{Port, Refusal};
-use dml_descriptor::{Address, Command, Descriptor, Op, Record};
+use crate::trace::Watcher;
+use crate::{Port, RawDescriptor, Refusal};
+use dml_descriptor::{Address, Command, Descriptor, Flags, Op, Record};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
 use std::{array, mem, ptr};
@@ -52,10 +53,13 @@ impl RecordSlot {
 pub struct Flight {
     port: Arc<Port>,
     /// One for each command, then one for the batch if there is one.
-    slots: Vec<RecordSlot>,
+    slots: Arc<[RecordSlot]>,
     descriptors: Vec<Descriptor>,
     /// The slots of the descriptors that went through the portal.
     submitted: std::ops::Range<usize>,
+    /// The members of a batch that was built by hand.
+    raw_list: Option<Arc<Vec<Descriptor>>>,
+    pub(crate) watcher: Option<Box<Watcher>>,
 }
 
 impl Flight {
@@ -68,11 +72,11 @@ impl Flight {
         as_batch: bool,
     ) -> Result<Self, Refusal> {
         let count = commands.len();
-        let slots: Vec<_> =
+        let slots: Arc<[_]> =
             (0..count + usize::from(as_batch)).map(|_| RecordSlot::default()).collect();
         let mut descriptors = Vec::with_capacity(slots.len());
         descriptors.extend(
-            commands.iter().zip(&slots).map(|(command, slot)| command.encode(slot.address())),
+            commands.iter().zip(&*slots).map(|(command, slot)| command.encode(slot.address())),
         );
         if as_batch {
             let list = descriptors.as_ptr().expose_provenance();
@@ -83,7 +87,37 @@ impl Flight {
         // SAFETY: the caller keeps the operands. The list and the records are on the heap, where
         // they stay put (the vectors never grow) until `drop` has seen the answers.
         let taken = unsafe { port.submit(&descriptors[first..]) }?;
-        Ok(Self { port: Arc::clone(port), slots, descriptors, submitted: first..first + taken })
+        let (port, submitted) = (Arc::clone(port), first..first + taken);
+        Ok(Self { port, slots, descriptors, submitted, raw_list: None, watcher: None })
+    }
+
+    /// # Safety
+    ///
+    /// All that the descriptor can reach stays valid until the flight has landed.
+    pub(crate) unsafe fn launch_raw(
+        port: &Arc<Port>,
+        raw: &RawDescriptor,
+    ) -> Result<Self, Refusal> {
+        let slots: Arc<[_]> = Arc::new([RecordSlot::default()]);
+        let descriptors =
+            vec![raw.descriptor.answered_at(slots[0].address(), Flags::ALWAYS_ANSWER)];
+        // SAFETY: the caller keeps the operands, and the flight keeps the list and the record.
+        let taken = unsafe { port.submit(&descriptors) }?;
+        let (port, raw_list) = (Arc::clone(port), raw.list.clone());
+        Ok(Self { port, slots, descriptors, submitted: 0..taken, raw_list, watcher: None })
+    }
+
+    /// Each descriptor that went through the portal, with the slots and the index of its own.
+    pub(crate) fn submissions(
+        &self,
+    ) -> impl Iterator<Item = (Descriptor, &Arc<[RecordSlot]>, usize)> {
+        self.submitted.clone().map(|index| (self.descriptors[index], &self.slots, index))
+    }
+
+    fn report(&self) {
+        if let Some(watcher) = &self.watcher {
+            watcher.settle(self);
+        }
     }
 
     /// How many descriptors the queue took: the first so many commands, or one batch.
@@ -99,6 +133,8 @@ impl Flight {
 
     /// Gives up on the results. See [`crate::Portal::recall`].
     pub fn recall(&self) -> bool {
+        // First, since an answer to the recall is not the device's answer to the work.
+        self.report();
         self.port.recall(&self.descriptors[self.submitted.clone()])
     }
 
@@ -118,10 +154,15 @@ impl Flight {
 
 impl Drop for Flight {
     fn drop(&mut self) {
+        self.report();
         if self.awaited().is_none() {
             self.port.release(self.descriptor_count());
         } else {
-            mem::forget((mem::take(&mut self.slots), mem::take(&mut self.descriptors)));
+            mem::forget((
+                Arc::clone(&self.slots),
+                mem::take(&mut self.descriptors),
+                self.raw_list.take(),
+            ));
         }
     }
 }

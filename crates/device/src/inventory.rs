@@ -24,6 +24,24 @@ bitflags::bitflags! {
         const WRITE_TO_CACHE = 1 << 2;
         /// A flush can keep lines in the cache.
         const KEEP_FLUSHED_LINES = 1 << 3;
+        /// A translation fetch can have a stride.
+        const FETCH_STRIDE = 1 << 7;
+        /// It can read a destination back before it answers.
+        const DESTINATION_READBACK = 1 << 8;
+        /// A drain can have readback addresses.
+        const DRAIN_READBACK = 1 << 9;
+        /// A fill's pattern can have 16 bytes.
+        const WIDE_FILL = 1 << 10;
+        /// It computes CRC-64.
+        const CRC_64 = 1 << 11;
+        /// Its records say which operand faulted.
+        const FAULT_INFO = 1 << 12;
+        /// A batch can carry on from an earlier one's failure.
+        const BATCH_CONTINUATION = 1 << 15;
+        /// A batch may have one member.
+        const BATCH_OF_ONE = 1 << 52;
+        /// Writes to memory cannot be strictly ordered.
+        const NO_STRICT_ORDERING = 1 << 53;
     }
 }
 

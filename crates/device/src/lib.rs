@@ -13,13 +13,16 @@ pub mod os;
 pub mod parse;
 mod portal;
 mod queue;
+mod raw;
 mod sysfs;
 mod topology;
+pub mod trace;
 
 pub use flight::{Flight, RecordSlot};
 pub use inventory::{Capabilities, Device, Inventory, Mode, QueueConfig};
 pub use machine::{Machine, Place};
 pub use portal::{Port, Portal, Refusal};
 pub use queue::{Counters, OpenQueue, Queue};
+pub use raw::{OutOfReach, RawDescriptor, View};
 pub use sysfs::{Directory, Sysfs};
 pub use topology::{Node, Topology};

@@ -1,5 +1,6 @@
 //! A machine's queues, opened, and the choice among them.
 
+use crate::trace::{self, Trace};
 use crate::{Device, Inventory, OpenQueue, Port, Queue, QueueConfig};
 use parking_lot::Mutex;
 use std::sync::Arc;
@@ -22,6 +23,8 @@ pub struct Machine {
     pub inventory: Inventory,
     /// Every queue, in numeric order.
     pub queues: Vec<Arc<Queue>>,
+    /// The exchanges with its devices.
+    pub trace: Arc<Trace>,
     /// A job takes its own reference, so closing lets it finish and then frees the portals.
     open: Mutex<Option<Arc<[OpenQueue]>>>,
     has_usable_queue: bool,
@@ -35,6 +38,7 @@ impl Machine {
         mut open: impl FnMut(&Device, &QueueConfig) -> Result<Arc<Port>, String>,
     ) -> Self {
         let (mut queues, mut usable) = (Vec::new(), Vec::new());
+        let trace = Arc::default();
         for device in &inventory.devices {
             let (device, crc_verdict) = (Arc::new(device.clone()), Arc::default());
             for config in &device.queues {
@@ -50,6 +54,8 @@ impl Machine {
                     index: queues.len(),
                     queue: Arc::clone(&queue),
                     crc_verdict: Arc::clone(&crc_verdict),
+                    trace: Arc::clone(&trace),
+                    prints: trace::driver_prints(port.is_emulated()),
                     port,
                     refuses_batches: false.into(),
                     turn: 0.into(),
@@ -58,7 +64,7 @@ impl Machine {
             }
         }
         let has_usable_queue = !usable.is_empty();
-        Self { inventory, queues, has_usable_queue, open: Mutex::new(Some(usable.into())) }
+        Self { inventory, queues, trace, has_usable_queue, open: Mutex::new(Some(usable.into())) }
     }
 
     /// Whether any queue was usable when it was opened.

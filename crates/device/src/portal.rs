@@ -20,6 +20,12 @@ pub trait Portal: Send + Sync {
     fn recall(&self, _descriptors: &[Descriptor]) -> bool {
         false
     }
+
+    /// Whether it leads to this library's emulator, which is known to leave memory alone for any
+    /// descriptor that it does not understand.
+    fn is_emulated(&self) -> bool {
+        false
+    }
 }
 
 /// Why no descriptor was taken.
@@ -67,6 +73,10 @@ impl Port {
 
     pub(crate) fn recall(&self, descriptors: &[Descriptor]) -> bool {
         self.portal.recall(descriptors)
+    }
+
+    pub(crate) fn is_emulated(&self) -> bool {
+        self.portal.is_emulated()
     }
 
     pub(crate) fn release(&self, entries: usize) {

@@ -1,7 +1,10 @@
 //! A queue as users see it, and as jobs use it.
 
-use crate::{Capabilities, Device, Flight, Port, QueueConfig, Refusal};
-use dml_descriptor::{Command, Flags, Op, Opcode, Progress, delta, dif};
+use crate::trace::Trace;
+use crate::{
+    Capabilities, Device, Flight, OutOfReach, Port, QueueConfig, RawDescriptor, Refusal, View,
+};
+use dml_descriptor::{Command, Descriptor, Flags, Op, Opcode, Progress, delta, dif};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
@@ -42,6 +45,9 @@ pub struct OpenQueue {
     /// Whether its device got a known CRC right. Shared by the device's queues; unset until tried.
     pub crc_verdict: Arc<OnceLock<bool>>,
     pub(crate) port: Arc<Port>,
+    pub(crate) trace: Arc<Trace>,
+    /// Whether each exchange goes to stderr.
+    pub(crate) prints: bool,
     pub(crate) refuses_batches: AtomicBool,
     /// Whose turn it is among the equal candidates that this queue is the first of.
     pub(crate) turn: AtomicUsize,
@@ -86,6 +92,11 @@ impl OpenQueue {
                 *keep_lines &= can(Capabilities::KEEP_FLUSHED_LINES);
                 true
             }
+            Op::Crc { variant, .. } => !variant.wide || can(Capabilities::CRC_64),
+            Op::WideFill { .. } => can(Capabilities::WIDE_FILL),
+            Op::Dif { action: dif::Action::Generate, dst, .. } => {
+                dst.is_multiple_of(dif::FIELD_LEN)
+            }
             other => other.overlap_distance().is_none() || can(Capabilities::OVERLAPPING_MOVE),
         };
         let mut flags = command.flags - Flags::FENCE;
@@ -108,7 +119,39 @@ impl OpenQueue {
     /// The commands' operands stay valid until the flight has landed.
     pub unsafe fn submit(&self, commands: &[Command], as_batch: bool) -> Result<Flight, Refusal> {
         // SAFETY: the caller's promise.
-        let launched = unsafe { Flight::launch(&self.port, commands, as_batch) };
+        self.launch(|| unsafe { Flight::launch(&self.port, commands, as_batch) })
+    }
+
+    /// Makes a private copy of a descriptor that was built by hand, and of its list if it is a
+    /// batch, unless that could reach a byte outside the views on this queue.
+    ///
+    /// # Safety
+    ///
+    /// The views are valid until this returns.
+    pub unsafe fn check(
+        &self,
+        descriptor: Descriptor,
+        views: &[View],
+    ) -> Result<RawDescriptor, OutOfReach> {
+        // SAFETY: the caller's promise.
+        unsafe { RawDescriptor::check(descriptor, views, self.port.is_emulated()) }
+    }
+
+    /// Submits such a descriptor as it is, but with a record of the flight's own. It can be
+    /// offered again after a refusal.
+    ///
+    /// # Safety
+    ///
+    /// It came from this queue's [`Self::check`], whose views stay valid until the flight has landed.
+    pub unsafe fn send(&self, raw: &RawDescriptor) -> Result<Flight, Refusal> {
+        // SAFETY: the caller's promise.
+        let flight = self.launch(|| unsafe { Flight::launch_raw(&self.port, raw) })?;
+        self.queue.counters.descriptors.fetch_add(1, Relaxed);
+        Ok(flight)
+    }
+
+    fn launch(&self, launch: impl FnOnce() -> Result<Flight, Refusal>) -> Result<Flight, Refusal> {
+        let launched = self.trace.follow(&self.queue, self.prints, launch);
         if matches!(launched, Err(Refusal::Full)) {
             self.queue.counters.refusals.fetch_add(1, Relaxed);
         }
