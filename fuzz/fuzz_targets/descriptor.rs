@@ -1,23 +1,32 @@
-//! Any 64 bytes decode without a panic, and a descriptor that a device admits can be cut in parts
-//! that it admits too, each inside the whole.
+//! Any 64 bytes decode and print without a panic. A descriptor that a device admits means the same
+//! to the driver, and can be cut in parts that the device admits too, each inside the whole.
 
 #![no_main]
 
-use dml_descriptor::{Command, Descriptor, Op, Progress};
-use dml_emulator::{admit, plain_machine};
+use dml_descriptor::{Command, Descriptor, Exchange, Op, Opcode, Progress, Record};
+use dml_device::{Capabilities, QueueConfig};
+use dml_emulator::{Rules, plain_machine};
 use std::sync::LazyLock;
 
-static MACHINE: LazyLock<dml_device::Inventory> = LazyLock::new(plain_machine);
+static QUEUE: LazyLock<QueueConfig> = LazyLock::new(|| QueueConfig {
+    operations: Opcode::ALL.iter().copied().collect(),
+    ..plain_machine().devices.remove(0).queues.remove(0)
+});
 
-libfuzzer_sys::fuzz_target!(|input: ([u8; 64], bool, u16)| {
+libfuzzer_sys::fuzz_target!(|input: ([u8; 64], bool, u16, Option<[u8; 32]>)| {
     let (descriptor, in_batch, limit) = (Descriptor(input.0), input.1, input.2);
+    let exchange = Exchange { queue: "wq0.0".into(), descriptor, record: input.3.map(Record) };
+    assert!(!exchange.to_string().contains('\n'));
     let Some(decoded) = descriptor.decode() else { return };
-    let canonical = decoded.encode(descriptor.record());
-    assert_eq!(canonical.decode().unwrap().encode(descriptor.record()), canonical);
+    let canonical = decoded.encode(0);
+    assert_eq!(canonical.decode().unwrap().encode(0), canonical);
 
-    let device = &MACHINE.devices[0];
-    let admitted =
-        |descriptor| admit(&descriptor, device.capabilities, &device.queues[0], in_batch);
+    let rules = Rules { capabilities: Capabilities::all(), queue: &QUEUE, takes_liberties: true };
+    let admitted = |descriptor: Descriptor| {
+        let request = rules.admit(&descriptor, in_batch)?;
+        assert_eq!(Some(request.command), descriptor.decode());
+        Ok::<_, dml_emulator::Rejection>(request.command)
+    };
     let Ok(command) = admitted(descriptor).or_else(|_| admitted(canonical)) else { return };
     // A process has no memory near the end of the address space.
     if command.op.operands().any(|operand| operand.region.address >= 1 << 57)

@@ -32,8 +32,9 @@ libfuzzer_sys::fuzz_target!(|input: Vec<(u8, u8, &str)>| {
             None => (format!("bus/dsa/devices/{text}/state"), "enabled".into()),
         });
     let inventory = Inventory::discover(&files.collect::<BTreeMap<String, String>>());
-    let machine =
-        Emulator::new(&inventory, Options::default(), Kernels::best_up_to(Isa::Portable)).unwrap().machine();
+    let machine = Emulator::new(&inventory, Options::default(), Kernels::best_up_to(Isa::Portable))
+        .unwrap()
+        .machine();
     assert_eq!(
         machine.queues.len(),
         inventory.devices.iter().map(|device| device.queues.len()).sum()

@@ -1,27 +1,28 @@
 //! DSA devices in software.
 //!
 //! The emulator shows itself as a sysfs tree, takes 64-byte descriptors through the portal trait,
-//! and answers with 32-byte records. It is as strict and as unhelpful as the specification allows
-//! a device to be, so that code which leans on luck fails here first.
+//! and answers with 32-byte records. Without a [`Model`] it is as strict and as unhelpful as the
+//! specification allows a device to be, so that code which leans on luck fails here first. With one,
+//! it stands for a stock machine: its operations, page faults, speed and records.
 
-mod checks;
 mod engine;
 mod model;
 mod options;
 mod pages;
+mod rules;
 mod scheduler;
 mod tree;
 
-pub use checks::admit;
 pub use model::Model;
 pub use options::{Error, Failure, Options, PageFaults};
+pub use rules::{Rejection, Request, Rules};
 pub use tree::Tree;
 
 use dml_cpu::Kernels;
 use dml_descriptor::{OpcodeSet, Region};
 use dml_device::{Capabilities, Device, Inventory, Machine, Mode, Port, Portal, QueueConfig};
-use pages::Pages;
-use scheduler::Scheduler;
+use pages::{PageTables, Pages};
+use scheduler::{Scheduler, Setting, Speed};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -29,7 +30,7 @@ use std::sync::Arc;
 pub struct Emulator {
     tree: Tree,
     inventory: Inventory,
-    pages: Arc<Pages>,
+    setting: Arc<Setting>,
     schedulers: BTreeMap<String, Arc<Scheduler>>,
 }
 
@@ -40,23 +41,57 @@ impl Emulator {
         options: Options,
         kernels: &'static Kernels,
     ) -> Result<Self, Error> {
+        let model = options.model;
+        let speed = Speed {
+            bytes_per_second: options
+                .bytes_per_second
+                .or(model.map(Model::bytes_per_second))
+                .unwrap_or(f64::INFINITY),
+            latency: options.latency.or(model.map(Model::latency)).unwrap_or_default(),
+        };
+        if speed.bytes_per_second.is_nan() || speed.bytes_per_second <= 0.0 {
+            return Err(Error::BadSpeed);
+        }
+        let tables = match options.page_faults {
+            Some(PageFaults::Real) => Some(PageTables::open().map_err(Error::NoRealPageFaults)?),
+            Some(PageFaults::Injected) => None,
+            None => model.and_then(|_| PageTables::open().ok()),
+        };
+        let setting = Arc::new(Setting {
+            pages: Pages::new(options.fault_rate, tables),
+            kernels,
+            speed,
+            takes_liberties: model.is_none(),
+            prints_exchanges: options.print_exchanges,
+        });
+
         let mut blueprint = blueprint.clone();
-        if let Some(model) = options.model {
+        if let Some(model) = model {
             model.apply(&mut blueprint, options.operations.unwrap_or(model.operations()));
         }
         let tree = Tree::render(&blueprint);
         let inventory = Inventory::discover(tree.files());
-        let pages = Arc::new(Pages::new(options.fault_rate));
         let schedulers = inventory.devices.iter().zip(0..).map(|(device, number)| {
             let seed = options.seed.wrapping_add(number);
-            (device.name.clone(), Scheduler::new(device.clone(), Arc::clone(&pages), kernels, seed))
+            (device.name.clone(), Scheduler::new(device.clone(), Arc::clone(&setting), seed))
         });
-        Ok(Self { schedulers: schedulers.collect(), tree, inventory, pages })
+        Ok(Self { schedulers: schedulers.collect(), tree, inventory, setting })
     }
 
     /// The devices, as discovery finds them in the emulator's tree.
     pub const fn inventory(&self) -> &Inventory {
         &self.inventory
+    }
+
+    /// Which pages fault.
+    pub fn page_faults(&self) -> PageFaults {
+        if self.setting.pages.are_real() { PageFaults::Real } else { PageFaults::Injected }
+    }
+
+    /// Whether idle engines keep their threads until the emulator closes. By default they end
+    /// after half a second, and the next descriptor makes another.
+    pub fn keep_engines(&self, keep: bool) {
+        self.schedulers.values().for_each(|scheduler| scheduler.keep_engines(keep));
     }
 
     /// Starts a device's engines now, so that its first descriptor need not wait for a thread.
@@ -85,17 +120,17 @@ impl Emulator {
 
     /// Makes every page that the region touches fault, until restored or waited for.
     pub fn evict(&self, region: Region) {
-        self.pages.evict(region);
+        self.setting.pages.evict(region);
     }
 
     /// Makes all evicted pages present again.
     pub fn restore(&self) {
-        self.pages.restore();
+        self.setting.pages.restore();
     }
 
     /// Stops the engines once their current descriptors are done. Queues go on filling.
     pub fn pause(&self) {
-        self.schedulers.values().for_each(|scheduler| scheduler.pause());
+        self.schedulers.values().for_each(|scheduler| scheduler.set_paused(true));
     }
 
     /// Whether the engines are stopped.
@@ -105,19 +140,34 @@ impl Emulator {
 
     /// Lets the engines go on.
     pub fn resume(&self) {
-        self.schedulers.values().for_each(|scheduler| scheduler.resume());
+        self.schedulers.values().for_each(|scheduler| scheduler.set_paused(false));
+    }
+
+    /// Breaks a device from its next descriptor on. With `None` it works again, and goes on with
+    /// what it holds. The queues of a silent device fill up, as those of a paused one do.
+    pub fn fail(&self, device: &str, failure: Option<Failure>) -> Result<(), Error> {
+        let scheduler =
+            self.schedulers.get(device).ok_or_else(|| Error::NoSuchDevice(device.into()))?;
+        scheduler.fail(failure);
+        Ok(())
+    }
+
+    /// Has all work finish as soon as it can: from now on no device pauses, stays silent or takes
+    /// modelled time. Portals go on working.
+    pub fn close(&self) {
+        self.schedulers.values().for_each(|scheduler| scheduler.close());
     }
 }
 
 /// Nobody could resume the engines afterwards, and accepted work must not wait for ever.
 impl Drop for Emulator {
     fn drop(&mut self) {
-        self.resume();
+        self.close();
     }
 }
 
 /// A machine of one node with one device, `dsa0`, that has one queue, `wq0.0`, and offers
-/// everything. Tests change it to suit them.
+/// all that a job can ask for. Tests change it to suit them.
 pub fn plain_machine() -> Inventory {
     let operations = OpcodeSet::JOBS;
     let queue = QueueConfig {
@@ -140,7 +190,7 @@ pub fn plain_machine() -> Inventory {
         version: 0x100,
         node: Some(0),
         pasid: true,
-        capabilities: Capabilities::all(),
+        capabilities: Capabilities::from_bits_retain(0x40_915f_010f),
         operations,
         engines: 1,
         queues: vec![queue],

@@ -23,7 +23,7 @@ pub struct Options {
     pub model: Option<Model>,
     /// What each device offers, in place of the model's operations. Unused without a model.
     pub operations: Option<OpcodeSet>,
-    /// Which pages fault. A model's are real on Linux, and injected elsewhere.
+    /// Which pages fault. A model's are real wherever the system can show them.
     pub page_faults: Option<PageFaults>,
     /// Each device's speed, which its queues share. Above 0, and infinite for no limit.
     pub bytes_per_second: Option<f64>,

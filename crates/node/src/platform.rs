@@ -136,10 +136,10 @@ impl Backend {
         self.platform.machine.open_queues().is_none()
     }
 
-    /// Jobs in flight go on to their end, so a paused emulator is resumed.
+    /// Jobs in flight go on to their end, whatever state an emulator was left in.
     pub(crate) fn close(&self) {
         self.platform.machine.close();
-        self.emulator.iter().for_each(Emulator::resume);
+        self.emulator.iter().for_each(Emulator::close);
     }
 
     pub(crate) fn info(&self) -> PlatformInfo {

@@ -1,172 +1,206 @@
-//! Executing one descriptor and writing its record.
+//! Executing descriptors and making their records. When a record is written is the scheduler's affair.
 
-use crate::admit;
-use crate::pages::{Obstacle, PAGE_LEN, Pages};
-use dml_cpu::{Kernels, Stores};
-use dml_descriptor::{Address, Code, Descriptor, Fault, Flags, Op, Outcome, Record, Region, delta};
-use dml_device::{Capabilities, QueueConfig, RecordSlot};
+mod work;
+
+use crate::pages::{PAGE_LEN, Pages};
+use crate::rules::Wire;
+use crate::{Rejection, Request, Rules};
+use dml_cpu::Kernels;
+use dml_descriptor::{
+    Address, Code, Descriptor, Fault, FaultOperand, Flags, Op, Outcome, Record, Region,
+};
+use dml_device::Capabilities;
 use fastrand::Rng;
+use std::num::NonZeroU8;
 use std::ptr;
-
-/// A device reports a pattern's mismatch only as a lower bound. This is how coarse ours is.
-const PATTERN_GRANULARITY: usize = 64;
+use work::Obstacle;
 
 /// What executing a descriptor needs.
 ///
 /// # Safety
 ///
 /// Every unsafe method relies on the submitter's promise that all memory which the descriptor
-/// names stays valid until its record is written.
+/// names stays valid until it is finished. With real page faults, memory may instead stay out of
+/// reach, since the pages are looked at first.
 pub(crate) struct Engine<'a> {
-    pub(crate) capabilities: Capabilities,
-    pub(crate) queue: &'a QueueConfig,
+    pub(crate) rules: Rules<'a>,
     pub(crate) pages: &'a Pages,
     pub(crate) kernels: &'static Kernels,
     pub(crate) rng: Rng,
 }
 
+/// The end of one descriptor.
+#[derive(Clone, Copy)]
+pub(crate) struct Completion {
+    /// The bytes that it worked through.
+    pub(crate) bytes: usize,
+    /// Its record and where that goes, if it is to have one.
+    pub(crate) answer: Option<(Address, Record)>,
+}
+
+/// What is left of a descriptor after a step.
+pub(crate) enum Step {
+    Done(Completion),
+    /// A batch is at a fence, and may go on once its members so far have their records.
+    Fenced(Box<Batch>),
+}
+
+/// A batch under way.
+pub(crate) struct Batch {
+    members: Vec<Descriptor>,
+    processed: usize,
+    failed: bool,
+    /// What kept the rest of the list from being read.
+    obstacle: Option<Obstacle>,
+}
+
 impl Engine<'_> {
-    /// Runs a descriptor, answers it, and returns its status.
-    pub(crate) unsafe fn execute(&mut self, descriptor: &Descriptor, in_batch: bool) -> Code {
-        let address = descriptor.record();
-        // 5.8.1: such errors go to the device's own log, so whoever polls waits for ever.
-        if !descriptor.flags().contains(Flags::RECORD_ADDRESS_VALID)
-            || !address.is_multiple_of(align_of::<Record>())
-        {
-            return Code::RecordMisaligned;
+    /// Takes a descriptor's first step. A batch adds its members' completions to `members`.
+    pub(crate) unsafe fn begin(
+        &mut self,
+        descriptor: &Descriptor,
+        members: &mut Vec<Completion>,
+    ) -> Step {
+        let admitted = self.rules.admit(descriptor, false);
+        // SAFETY: the type's contract.
+        unsafe {
+            if let Ok(Request { command, .. }) = admitted
+                && let Op::Batch { list, count } = command.op
+            {
+                let failed = command.flags.contains(Flags::BATCH_EARLIER_FAILURE);
+                let batch = self.fetch_batch(list, count, failed);
+                return self.continue_batch(descriptor, batch, members);
+            }
+            Step::Done(self.execute(descriptor, admitted).0)
         }
-        let (op, outcome, fault) = match admit(descriptor, self.capabilities, self.queue, in_batch)
-        {
-            Err(code) => (Op::Nop, Outcome::stopped(code, 0), None),
-            Ok(command) => {
-                // SAFETY: the type's contract, and `admit` has checked sizes and alignment.
-                let (outcome, fault) = unsafe {
-                    match command.op {
-                        Op::Batch { list, count } => (self.run_batch(list, count), None),
-                        op if command.flags.contains(Flags::BLOCK_ON_FAULT) => {
-                            (self.run_blocking(&op), None)
-                        }
-                        op => self.run_until_fault(&op),
-                    }
-                };
-                (command.op, command.judge(outcome), fault)
+    }
+
+    /// Answers as a broken device does, having done nothing.
+    pub(crate) fn fail(&self, descriptor: &Descriptor, status: NonZeroU8) -> Completion {
+        let mut record = Record::default();
+        record.0[0] = status.get();
+        let address =
+            Wire(descriptor).record_address().filter(|&address| self.can_answer_at(address));
+        Completion { bytes: 0, answer: address.map(|address| (address, record)) }
+    }
+
+    /// Runs anything but a batch, and says whether that was a success.
+    unsafe fn execute(
+        &mut self,
+        descriptor: &Descriptor,
+        admitted: Result<Request, Rejection>,
+    ) -> (Completion, bool) {
+        let request = match admitted {
+            Ok(request) => request,
+            Err(Rejection { code, invalid_flags }) => {
+                let mut record = self.record(&Op::Nop, &Outcome::stopped(code, 0), None);
+                if code == Code::BadFlags {
+                    record.set_invalid_flags(invalid_flags);
+                }
+                return self.complete(descriptor, code, record, 0);
             }
         };
-        let mut record = Record::default();
-        self.rng.fill(&mut record.0);
-        record.write(&op, &outcome, fault);
-        // SAFETY: the type's contract. Nothing of the descriptor's is touched after this.
-        unsafe { RecordSlot::answer(address, &record) };
-        outcome.code
+        // SAFETY: the type's contract, and the rules have checked sizes and alignment.
+        let (outcome, obstacle) = unsafe { self.work(&request) };
+        let (op, outcome) = (request.command.op, request.command.judge(outcome));
+        let bytes = match op {
+            Op::TranslationFetch { .. } => 0,
+            _ if outcome.stopped_early(op.opcode()) => outcome.completed,
+            _ => op.size(),
+        };
+        let record = self.record(&op, &outcome, obstacle);
+        self.complete(descriptor, outcome.code, record, bytes)
+    }
+
+    /// Reads as much of a list as can be reached.
+    unsafe fn fetch_batch(&self, list: Address, count: usize, failed: bool) -> Box<Batch> {
+        let gap = self
+            .pages
+            .first_refused(Region { address: list, len: count * size_of::<Descriptor>() }, false);
+        let readable = gap.map_or(count, |gap| gap.before / size_of::<Descriptor>());
+        let list = ptr::with_exposed_provenance::<Descriptor>(list);
+        // SAFETY: the type's contract covers the list, whose alignment the rules have checked.
+        let members = (0..readable).map(|index| unsafe { list.add(index).read() }).collect();
+        let obstacle =
+            gap.map(|gap| Obstacle::new(readable, gap, false, FaultOperand::SourceFirst));
+        Box::new(Batch { members, processed: 0, failed, obstacle })
     }
 
     /// 3.9: members between fences run in any order, and a fence after a failure ends the batch.
-    unsafe fn run_batch(&mut self, list: Address, count: usize) -> Outcome {
-        let list = ptr::with_exposed_provenance::<Descriptor>(list);
-        // SAFETY: the type's contract covers the list, whose alignment `admit` has checked.
-        let mut members: Vec<Descriptor> =
-            (0..count).map(|index| unsafe { list.add(index).read() }).collect();
-        let (mut processed, mut failed) = (0, false);
-        for unordered in members.chunk_by_mut(|_, next| !next.flags().contains(Flags::FENCE)) {
-            if failed {
-                break;
-            }
+    pub(crate) unsafe fn continue_batch(
+        &mut self,
+        descriptor: &Descriptor,
+        mut batch: Box<Batch>,
+        completions: &mut Vec<Completion>,
+    ) -> Step {
+        let is_barred = |batch: &Batch| {
+            batch.failed
+                && batch.members.get(batch.processed).is_some_and(|next| Wire(next).is_fenced())
+        };
+        if !is_barred(&batch) {
+            let mut groups =
+                batch.members[batch.processed..].chunk_by_mut(|_, next| !Wire(next).is_fenced());
+            let unordered = groups.next().unwrap_or_default();
             self.rng.shuffle(unordered);
             for member in &*unordered {
                 // SAFETY: the type's contract covers the members.
-                failed |= unsafe { self.execute(member, true) } != Code::Success;
+                let (completion, succeeded) =
+                    unsafe { self.execute(member, self.rules.admit(member, true)) };
+                completions.push(completion);
+                batch.failed |= !succeeded;
             }
-            processed += unordered.len();
+            batch.processed += unordered.len();
         }
-        if failed { Outcome::stopped(Code::BatchMemberFailed, processed) } else { Outcome::SUCCESS }
-    }
-
-    unsafe fn run_blocking(&mut self, op: &Op) -> Outcome {
-        // SAFETY: the type's contract.
-        let outcome = unsafe { self.run(op) };
-        let mut reached = *op;
-        if outcome.stopped_early(op.opcode()) {
-            reached = op.part(0, op.size().min(outcome.completed + op.grain()));
+        let is_barred = is_barred(&batch);
+        if !is_barred && batch.processed < batch.members.len() {
+            return Step::Fenced(batch);
         }
-        self.pages.bring_in(&reached);
-        outcome
-    }
-
-    /// 3.13: the work before the first missing page is done. An end that it reaches first, such
-    /// as a mismatch, is reported instead of the fault.
-    unsafe fn run_until_fault(&mut self, op: &Op) -> (Outcome, Option<Fault>) {
-        let mut obstacle = self.pages.first_obstacle(op, &mut self.rng);
-        let mut part =
-            op.part(0, obstacle.as_ref().map_or(op.size(), |obstacle| obstacle.reachable));
-        let mut record_fault = None;
-        match &mut part {
-            Op::DeltaCreate { record, capacity, .. } => {
-                let region = Region { address: *record, len: *capacity };
-                if let Some((before, address)) =
-                    self.pages.first_missing(region, false, &mut self.rng)
-                {
-                    *capacity = before;
-                    record_fault = Some(Fault { address, write: true });
-                }
-            }
-            Op::DeltaApply { record, len, dst, dst_len } => {
-                // SAFETY: the type's contract.
-                let missing = unsafe { self.first_missing_target(*record, *len, *dst, *dst_len) };
-                if let Some(earlier) = missing {
-                    *len = earlier.reachable;
-                    obstacle = Some(earlier);
-                }
-            }
-            _ => {}
-        }
-        // SAFETY: the type's contract; a part lies inside its operation.
-        let outcome = unsafe { self.run(&part) };
-        let (completed, fault) = match (outcome.stopped_early(op.opcode()), record_fault, obstacle)
-        {
-            // The record ran into its missing page, not out of room.
-            (true, Some(fault), _) => (outcome.completed, fault),
-            (false, _, Some(Obstacle { reachable, fault })) => (reachable, fault),
-            _ => return (outcome, None),
+        // 8.3.2
+        let obstacle = batch.obstacle.filter(|_| !is_barred);
+        let code = match (obstacle, batch.failed) {
+            (Some(_), _) => Code::BatchListFault,
+            (None, true) => Code::BatchMemberFailed,
+            (None, false) => Code::Success,
         };
-        let result = (op.runs_backward() || outcome.delta_len != 0).into();
-        (Outcome { code: Code::PageFault, result, completed, ..outcome }, Some(fault))
-    }
-
-    /// The first valid entry of a delta record whose word is on a missing page.
-    unsafe fn first_missing_target(
-        &mut self,
-        record: Address,
-        len: usize,
-        dst: Address,
-        dst_len: usize,
-    ) -> Option<Obstacle> {
-        // SAFETY: the type's contract.
-        let verdict = unsafe { dml_cpu::delta::check(record, len, dst_len) };
-        let valid_len = verdict.good_len(len);
-        let mut present = None;
-        (0..valid_len).step_by(delta::ENTRY_LEN).find_map(|reachable| {
-            // SAFETY: the entry lies within the record.
-            let address = dst
-                + usize::from(unsafe { dml_cpu::delta::index_at(record + reachable) })
-                    * delta::WORD_LEN;
-            if present.replace(address / PAGE_LEN) == Some(address / PAGE_LEN) {
-                return None;
-            }
-            let (_, address) = self.pages.first_missing(
-                Region { address, len: delta::WORD_LEN },
-                false,
-                &mut self.rng,
-            )?;
-            Some(Obstacle { reachable, fault: Fault { address, write: true } })
-        })
-    }
-
-    unsafe fn run(&self, op: &Op) -> Outcome {
-        // SAFETY: the type's contract; `admit` has checked a dualcast's alignment.
-        let mut outcome = unsafe { self.kernels.run(op, Stores::Cached) };
-        if let Op::ComparePattern { .. } = op {
-            outcome.completed -= outcome.completed % PATTERN_GRANULARITY;
+        let mut record = self.record(&Op::Nop, &Outcome::stopped(code, batch.processed), obstacle);
+        if self.rules.capabilities.contains(Capabilities::BATCH_CONTINUATION) {
+            record.0[1] = batch.failed.into();
         }
-        outcome
+        Step::Done(self.complete(descriptor, code, record, 0).0)
+    }
+
+    /// 8.2: fields that do not apply may hold anything, and a fault's address may be rounded.
+    fn record(&mut self, op: &Op, outcome: &Outcome, obstacle: Option<Obstacle>) -> Record {
+        let (mut record, mut fault) = (Record::default(), obstacle.map(|obstacle| obstacle.fault));
+        if self.rules.takes_liberties {
+            self.rng.fill(&mut record.0);
+            fault = fault
+                .map(|fault| Fault { address: fault.address - fault.address % PAGE_LEN, ..fault });
+        }
+        record.write(op, outcome, fault);
+        if let Some(obstacle) = obstacle
+            && self.rules.capabilities.contains(Capabilities::FAULT_INFO)
+        {
+            record.set_fault_operand(obstacle.operand);
+        }
+        record
+    }
+
+    /// 5.8.1: a record that cannot be written is a failure, which only the device's own log hears of.
+    fn complete(
+        &self,
+        descriptor: &Descriptor,
+        code: Code,
+        record: Record,
+        bytes: usize,
+    ) -> (Completion, bool) {
+        let wanted = Wire(descriptor).record_address_for(code);
+        let address = wanted.filter(|&address| self.can_answer_at(address));
+        let answer = address.map(|address| (address, record));
+        (Completion { bytes, answer }, code == Code::Success && address == wanted)
+    }
+
+    fn can_answer_at(&self, address: Address) -> bool {
+        self.pages.first_refused(Region { address, len: size_of::<Record>() }, true).is_none()
     }
 }

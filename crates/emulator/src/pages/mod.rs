@@ -1,36 +1,83 @@
-//! Which pages fault, and how far an operation gets before it meets one.
+//! Which pages fault.
 
-use dml_descriptor::{Fault, Op, Region};
+#[cfg(target_os = "linux")]
+mod kernel;
+
+#[cfg(not(target_os = "linux"))]
+mod kernel {
+    use dml_descriptor::Region;
+
+    pub(crate) enum PageTables {}
+
+    impl PageTables {
+        pub(crate) fn open() -> Result<Self, String> {
+            Err("only Linux shows them".into())
+        }
+
+        pub(crate) fn first_missing(&self, _: Region, _: super::Access) -> Option<Region> {
+            match *self {}
+        }
+    }
+}
+
+pub(crate) use kernel::PageTables;
+
+use dml_descriptor::{Address, Op, Region};
 use fastrand::Rng;
 use parking_lot::Mutex;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+/// The unit of injected faults, and of a rounded fault address.
 pub(crate) const PAGE_LEN: usize = 4096;
 
 pub(crate) struct Pages {
     evicted: Mutex<BTreeSet<usize>>,
     fault_rate: f64,
+    /// Set if faults are real too.
+    tables: Option<PageTables>,
 }
 
-/// The first fault on an operation's way.
-pub(crate) struct Obstacle {
-    /// The bytes of work before it, in whole grains.
-    pub(crate) reachable: usize,
-    pub(crate) fault: Fault,
+/// How a device uses a region.
+#[derive(Clone, Copy)]
+pub(crate) struct Access {
+    pub(crate) write: bool,
+    /// Whether it waits for missing pages, so that only those which the system refuses stop it.
+    pub(crate) blocks: bool,
+    /// Whether it starts from the end.
+    pub(crate) backward: bool,
 }
 
-fn pages_of(region: Region) -> Range<usize> {
-    if region.len == 0 {
-        0..0
-    } else {
-        region.address / PAGE_LEN..(region.address + region.len).div_ceil(PAGE_LEN)
+/// The first page of a region that faults.
+#[derive(Clone, Copy)]
+pub(crate) struct Gap {
+    /// The bytes that the access gets through before it.
+    pub(crate) before: usize,
+    /// The region's first byte in that page.
+    pub(crate) address: Address,
+}
+
+impl Gap {
+    fn at(page: Region, region: Region, backward: bool) -> Self {
+        let end = |Region { address, len }| address.saturating_add(len);
+        let address = page.address.max(region.address);
+        let before =
+            if backward { end(region).saturating_sub(end(page)) } else { address - region.address };
+        Self { before, address }
     }
 }
 
+fn pages_of(Region { address, len }: Region) -> Range<usize> {
+    if len == 0 { 0..0 } else { address / PAGE_LEN..address.saturating_add(len).div_ceil(PAGE_LEN) }
+}
+
 impl Pages {
-    pub(crate) fn new(fault_rate: f64) -> Self {
-        Self { evicted: Mutex::default(), fault_rate }
+    pub(crate) fn new(fault_rate: f64, tables: Option<PageTables>) -> Self {
+        Self { evicted: Mutex::default(), fault_rate, tables }
+    }
+
+    pub(crate) const fn are_real(&self) -> bool {
+        self.tables.is_some()
     }
 
     pub(crate) fn evict(&self, region: Region) {
@@ -41,58 +88,42 @@ impl Pages {
         self.evicted.lock().clear();
     }
 
-    /// What the operating system does for a descriptor that blocks on faults.
+    /// What the operating system does with evicted pages for a descriptor that blocks on faults.
     pub(crate) fn bring_in(&self, op: &Op) {
-        let mut evicted = self.evicted.lock();
-        for operand in op.operands() {
-            let missing: Vec<usize> = evicted.range(pages_of(operand.region)).copied().collect();
-            for page in missing {
-                evicted.remove(&page);
-            }
-        }
+        op.operands().for_each(|operand| self.bring_in_region(operand.region));
     }
 
-    /// The first page of the region that faults, as the bytes before it and its address. "First"
-    /// and "before" count from the end if `backward`.
-    pub(crate) fn first_missing(
-        &self,
-        region: Region,
-        backward: bool,
-        rng: &mut Rng,
-    ) -> Option<(usize, usize)> {
+    pub(crate) fn bring_in_region(&self, region: Region) {
+        self.evicted.lock().extract_if(pages_of(region), |_| true).for_each(drop);
+    }
+
+    /// Where an access to the region first faults, for either cause.
+    pub(crate) fn first_gap(&self, region: Region, access: Access, rng: &mut Rng) -> Option<Gap> {
+        let injected =
+            if access.blocks { None } else { self.first_injected(region, access.backward, rng) };
+        let gaps = [injected, self.first_real(region, access)];
+        gaps.into_iter().flatten().min_by_key(|gap| gap.before)
+    }
+
+    /// Where the system first refuses an access that always blocks, as those to records and lists
+    /// do (3.13).
+    pub(crate) fn first_refused(&self, region: Region, write: bool) -> Option<Gap> {
+        self.first_real(region, Access { write, blocks: true, backward: false })
+    }
+
+    fn first_real(&self, region: Region, access: Access) -> Option<Gap> {
+        let page = self.tables.as_ref()?.first_missing(region, access)?;
+        Some(Gap::at(page, region, access.backward))
+    }
+
+    fn first_injected(&self, region: Region, backward: bool, rng: &mut Rng) -> Option<Gap> {
         let evicted = self.evicted.lock();
         if evicted.is_empty() && self.fault_rate == 0.0 {
             return None;
         }
         let faults = |page: &usize| evicted.contains(page) || rng.f64() < self.fault_rate;
         let mut pages = pages_of(region);
-        let address = if backward { pages.rfind(faults) } else { pages.find(faults) }? * PAGE_LEN;
-        let before = if backward {
-            (region.address + region.len).saturating_sub(address + PAGE_LEN)
-        } else {
-            address.saturating_sub(region.address)
-        };
-        Some((before, address))
-    }
-
-    /// The earliest fault among the operands that are walked from end to end. A delta's
-    /// destination is not one of them: what it reaches depends on the data.
-    pub(crate) fn first_obstacle(&self, op: &Op, rng: &mut Rng) -> Option<Obstacle> {
-        let is_delta = matches!(op, Op::DeltaCreate { .. } | Op::DeltaApply { .. });
-        let walked = op.operands().filter(|operand| !(is_delta && operand.written));
-        let obstacles = walked.filter_map(|operand| {
-            let (before, address) = self.first_missing(operand.region, op.runs_backward(), rng)?;
-            let stride = match *op {
-                Op::Dif { action, config, .. } if operand.written => {
-                    action.destination_stride(config.block)
-                }
-                _ => op.grain(),
-            };
-            Some(Obstacle {
-                reachable: before / stride * op.grain(),
-                fault: Fault { address, write: operand.written },
-            })
-        });
-        obstacles.min_by_key(|obstacle| obstacle.reachable)
+        let page = if backward { pages.rfind(faults) } else { pages.find(faults) }?;
+        Some(Gap::at(Region { address: page * PAGE_LEN, len: PAGE_LEN }, region, backward))
     }
 }

@@ -1,71 +1,92 @@
-//! One device's bounded queues, and the threads that serve as its engines.
+//! One device's portals, and the threads that serve as its engines.
 
-use crate::engine::Engine;
+mod backlog;
+mod clock;
+
+pub(crate) use clock::Speed;
+
+use crate::engine::{Completion, Engine, Step};
 use crate::pages::Pages;
+use crate::{Failure, Rules};
+use backlog::{Backlog, Task};
 use dml_cpu::Kernels;
-use dml_descriptor::{Code, Descriptor, Op, Opcode, Outcome, Record};
-use dml_device::{Device, Mode, Portal, RecordSlot};
+use dml_descriptor::{Descriptor, Exchange};
+use dml_device::{Device, Mode, Portal, trace};
 use fastrand::Rng;
 use parking_lot::{Condvar, Mutex, MutexGuard};
-use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 use std::{hint, io, sync::Arc, thread};
 
-/// An engine with nothing to do for this long ends its thread, so an emulator needs no shutdown.
+/// An engine with nothing to do for this long ends its thread, unless engines are being kept.
 const IDLE_LIFETIME: Duration = Duration::from_millis(500);
-/// How long an idle engine spins before it sleeps, since work tends to come in runs.
-const IDLE_SPIN: Duration = Duration::from_micros(20);
+/// The longest that an engine spins, for more work or for a time too near to sleep until.
+const SPIN: Duration = Duration::from_micros(20);
+/// With this many descriptors unfinished, those behind make up for oversleeping, so nothing spins.
+const DEEP_BACKLOG: usize = 8;
+
+/// What all of an emulator's devices have in common.
+pub(crate) struct Setting {
+    pub(crate) pages: Pages,
+    pub(crate) kernels: &'static Kernels,
+    pub(crate) speed: Speed,
+    pub(crate) takes_liberties: bool,
+    pub(crate) prints_exchanges: bool,
+}
 
 pub(crate) struct Scheduler {
     device: Device,
-    pages: Arc<Pages>,
-    kernels: &'static Kernels,
+    setting: Arc<Setting>,
     state: Mutex<State>,
     work_arrived: Condvar,
-    work_finished: Condvar,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Ticket {
-    queue: usize,
-    number: u64,
+    step_finished: Condvar,
 }
 
 struct State {
-    /// The entries of all queues, oldest first.
-    waiting: VecDeque<(Ticket, Descriptor)>,
-    /// How many of those each queue has.
-    occupancy: Vec<usize>,
-    running: Vec<Ticket>,
-    tickets_issued: u64,
+    backlog: Backlog,
     engines: usize,
-    paused: bool,
+    /// The engines that are in the middle of a step.
+    running: usize,
+    /// When a sleeping engine will next wake by itself. The others need not watch the clock.
+    alarm: Option<Instant>,
+    /// Whether idle engines stay.
+    is_resident: bool,
+    is_paused: bool,
+    failure: Option<Failure>,
+    is_closed: bool,
     rng: Rng,
 }
 
+impl State {
+    fn is_stopped(&self) -> bool {
+        !self.is_closed && (self.is_paused || self.failure == Some(Failure::Silent))
+    }
+
+    /// When there is next something to do that no sleeping engine will wake for.
+    fn unwatched_due(&self) -> Option<Instant> {
+        let due = self.backlog.next_due().filter(|_| !self.is_stopped())?;
+        self.alarm.is_none_or(|alarm| due < alarm).then_some(due)
+    }
+}
+
 impl Scheduler {
-    pub(crate) fn new(
-        device: Device,
-        pages: Arc<Pages>,
-        kernels: &'static Kernels,
-        seed: u64,
-    ) -> Arc<Self> {
+    pub(crate) fn new(device: Device, setting: Arc<Setting>, seed: u64) -> Arc<Self> {
         let state = Mutex::new(State {
-            waiting: VecDeque::new(),
-            occupancy: vec![0; device.queues.len()],
-            running: Vec::new(),
-            tickets_issued: 0,
+            backlog: Backlog::new(device.queues.len(), setting.speed),
             engines: 0,
-            paused: false,
+            running: 0,
+            alarm: None,
+            is_resident: false,
+            is_paused: false,
+            failure: None,
+            is_closed: false,
             rng: Rng::with_seed(seed),
         });
         Arc::new(Self {
             device,
-            pages,
-            kernels,
+            setting,
             state,
             work_arrived: Condvar::new(),
-            work_finished: Condvar::new(),
+            step_finished: Condvar::new(),
         })
     }
 
@@ -75,81 +96,144 @@ impl Scheduler {
     }
 
     pub(crate) fn start(self: &Arc<Self>) -> io::Result<()> {
-        self.staff(&mut self.state.lock())
+        self.staff(&mut self.state.lock(), usize::MAX)
     }
 
-    pub(crate) fn pause(&self) {
-        let mut state = self.state.lock();
-        state.paused = true;
-        self.work_finished
-            .wait_while(&mut state, |state| state.paused && !state.running.is_empty());
+    pub(crate) fn keep_engines(&self, keep: bool) {
+        self.change(|state| state.is_resident = keep);
+    }
+
+    pub(crate) fn set_paused(&self, is_paused: bool) {
+        self.change(|state| state.is_paused = is_paused);
     }
 
     pub(crate) fn is_paused(&self) -> bool {
-        self.state.lock().paused
+        let state = self.state.lock();
+        state.is_paused && !state.is_closed
     }
 
-    pub(crate) fn resume(&self) {
-        self.state.lock().paused = false;
+    pub(crate) fn fail(&self, failure: Option<Failure>) {
+        self.change(|state| state.failure = failure);
+    }
+
+    pub(crate) fn close(&self) {
+        self.change(|state| {
+            state.is_closed = true;
+            state.backlog.hurry();
+        });
+    }
+
+    /// If the change stops the device, no record is written once this has returned.
+    fn change(&self, change: impl FnOnce(&mut State)) {
+        let mut state = self.state.lock();
+        if state.is_stopped() {
+            state.backlog.restart_clock();
+        }
+        change(&mut state);
         self.work_arrived.notify_all();
+        self.step_finished.wait_while(&mut state, |state| state.is_stopped() && state.running > 0);
     }
 
-    /// Starts another engine if the device has one to spare and the work could use it.
-    fn staff(self: &Arc<Self>, state: &mut State) -> io::Result<()> {
-        let busy = state.waiting.len() + state.running.len();
-        if state.engines < self.device.engines.max(1) && state.engines <= busy {
+    /// Starts engines until there are `wanted`, or all that the device has. One is enough to get
+    /// any work done, so only the lack of that is an error.
+    fn staff(self: &Arc<Self>, state: &mut State, wanted: usize) -> io::Result<()> {
+        while state.engines < wanted.min(self.device.engines.max(1)) {
             let scheduler = Arc::clone(self);
             match thread::Builder::new().name("dml-engine".into()).spawn(move || scheduler.serve())
             {
                 Ok(_) => state.engines += 1,
                 Err(error) if state.engines == 0 => return Err(error),
-                Err(_) => {}
+                Err(_) => break,
             }
         }
         Ok(())
     }
 
+    /// Wakes an engine if there is something to do that none will wake for.
+    fn rouse(&self, state: &State) {
+        if state.unwatched_due().is_some() {
+            self.work_arrived.notify_one();
+        }
+    }
+
     fn serve(&self) {
-        let mut state = self.state.lock();
-        while let Some((ticket, descriptor)) = self.next(&mut state) {
-            // As on a device, the entry is free once an engine has the descriptor.
-            state.occupancy[ticket.queue] -= 1;
-            state.running.push(ticket);
-            if descriptor.opcode() == Opcode::Drain as u8 {
-                // 3.12: a drain follows all earlier descriptors of its queue.
-                let is_earlier =
-                    |other: &Ticket| other.queue == ticket.queue && other.number < ticket.number;
-                self.work_finished
-                    .wait_while(&mut state, |state| state.running.iter().any(is_earlier));
-            }
-            let mut engine = Engine {
-                capabilities: self.device.capabilities,
-                queue: &self.device.queues[ticket.queue],
-                pages: &self.pages,
-                kernels: self.kernels,
-                rng: state.rng.fork(),
-            };
-            // SAFETY: the descriptor came through `Portal::submit`, whose caller vouched for it.
-            MutexGuard::unlocked(&mut state, || unsafe { engine.execute(&descriptor, false) });
-            state.running.retain(|&other| other != ticket);
-            self.work_finished.notify_all();
+        let (mut state, mut members) = (self.state.lock(), Vec::new());
+        while let Some(task) = self.next_task(&mut state) {
+            let (ticket, arrival, failure) = (task.ticket, task.arrival, state.failure);
+            let rng = state.rng.fork();
+            state.running += 1;
+            let step =
+                MutexGuard::unlocked(&mut state, || self.step(task, failure, rng, &mut members));
+            state.backlog.schedule(ticket, arrival, &mut members, step);
+            state.backlog.fire(Instant::now());
+            state.running -= 1;
+            self.step_finished.notify_all();
         }
         state.engines -= 1;
     }
 
-    fn next(&self, state: &mut MutexGuard<State>) -> Option<(Ticket, Descriptor)> {
-        let idle_since = Instant::now();
-        while state.paused || state.waiting.is_empty() {
-            if idle_since.elapsed() < IDLE_SPIN {
-                MutexGuard::unlocked(state, || (0..16).for_each(|_| hint::spin_loop()));
-            } else if self.work_arrived.wait_for(state, IDLE_LIFETIME).timed_out()
-                && state.waiting.is_empty()
-            {
-                return None;
+    fn step(
+        &self,
+        task: Task,
+        failure: Option<Failure>,
+        rng: Rng,
+        members: &mut Vec<Completion>,
+    ) -> Step {
+        let Setting { ref pages, kernels, takes_liberties, prints_exchanges, .. } = *self.setting;
+        let (queue, descriptor) = (&self.device.queues[task.ticket.queue], task.descriptor);
+        let rules = Rules { capabilities: self.device.capabilities, queue, takes_liberties };
+        let mut engine = Engine { rules, pages, kernels, rng };
+        // SAFETY: the descriptor came through `Portal::submit`, whose caller vouched for it.
+        let step = unsafe {
+            match (task.batch, failure) {
+                (Some(batch), _) => engine.continue_batch(&descriptor, batch, members),
+                (None, Some(Failure::Status(status))) => {
+                    Step::Done(engine.fail(&descriptor, status))
+                }
+                (None, _) => engine.begin(&descriptor, members),
             }
+        };
+        // Before the record is written, since the program may exit as soon as it sees that.
+        if prints_exchanges && let Step::Done(Completion { answer, .. }) = step {
+            let record = answer.map(|(_, record)| record);
+            trace::print(&Exchange { queue: queue.name.clone(), descriptor, record });
         }
-        state.waiting.pop_front()
+        step
     }
+
+    /// Writes records as they fall due until there is a task, or `None` if the engine is not needed.
+    fn next_task(&self, state: &mut MutexGuard<State>) -> Option<Task> {
+        let idle_since = Instant::now();
+        let mut now = idle_since;
+        loop {
+            if !state.is_stopped() {
+                state.backlog.fire(now);
+                if let Some(task) = state.backlog.take(now) {
+                    return Some(task);
+                }
+            }
+            let (unfinished, idle) = (state.backlog.len(), now - idle_since);
+            let stays = state.is_resident && !state.is_closed;
+            match state.unwatched_due() {
+                Some(due) if due < now + SPIN && unfinished < DEEP_BACKLOG => spin(state),
+                Some(due) => {
+                    state.alarm = Some(due);
+                    self.work_arrived.wait_until(state, due);
+                    state.alarm.take_if(|alarm| *alarm == due);
+                }
+                // Work tends to come in runs.
+                None if unfinished == 0 && idle < SPIN => spin(state),
+                None if stays => self.work_arrived.wait(state),
+                None if unfinished == 0 && idle >= IDLE_LIFETIME => return None,
+                None => _ = self.work_arrived.wait_for(state, IDLE_LIFETIME),
+            }
+            now = Instant::now();
+        }
+    }
+}
+
+fn spin(state: &mut MutexGuard<State>) {
+    MutexGuard::unlocked(state, || (0..16).for_each(|_| hint::spin_loop()));
 }
 
 struct EmulatedPortal {
@@ -159,39 +243,33 @@ struct EmulatedPortal {
 
 impl Portal for EmulatedPortal {
     unsafe fn submit(&self, descriptors: &[Descriptor]) -> io::Result<usize> {
-        let Self { scheduler, queue } = self;
-        let config = &scheduler.device.queues[*queue];
+        let Self { ref scheduler, queue } = *self;
+        let config = &scheduler.device.queues[queue];
         let capacity = if config.mode == Mode::Shared { config.threshold } else { config.size };
         let mut state = scheduler.state.lock();
-        let taken = descriptors.len().min(capacity - state.occupancy[*queue]);
+        let taken = descriptors.len().min(capacity - state.backlog.occupancy(queue));
+        let wanted = state.backlog.len() + taken;
+        scheduler.staff(&mut state, wanted)?;
+        let arrival = Instant::now();
         for &descriptor in &descriptors[..taken] {
-            // Only the first can fail, since it leaves an engine running.
-            scheduler.staff(&mut state)?;
-            let ticket = Ticket { queue: *queue, number: state.tickets_issued };
-            state.tickets_issued += 1;
-            state.occupancy[*queue] += 1;
-            state.waiting.push_back((ticket, descriptor));
-            scheduler.work_arrived.notify_one();
+            // SAFETY: the caller's promise.
+            unsafe { state.backlog.push(queue, descriptor, arrival) };
+            scheduler.rouse(&state);
         }
         // 9.3: a dedicated queue drops what does not fit, and nobody is told.
         Ok(if config.mode == Mode::Shared { taken } else { descriptors.len() })
     }
 
-    /// Drops those that no engine has begun. The others take no longer than their work does.
+    /// Those that an engine is working on take no longer than its step does.
     fn recall(&self, descriptors: &[Descriptor]) -> bool {
-        let mut dropped = Record::default();
-        dropped.write(&Op::Nop, &Outcome::stopped(Code::HardwareError, 0), None);
-        let State { waiting, occupancy, .. } = &mut *self.scheduler.state.lock();
-        waiting.retain(|(ticket, descriptor)| {
-            let is_recalled = descriptors.contains(descriptor);
-            if is_recalled {
-                occupancy[ticket.queue] -= 1;
-                // SAFETY: its submitter keeps the record valid until it is written, which only
-                // the one who takes the descriptor out of the queue does.
-                unsafe { RecordSlot::answer(descriptor.record(), &dropped) };
-            }
-            !is_recalled
-        });
+        let mut state = self.scheduler.state.lock();
+        state.backlog.recall(descriptors);
+        // A drain may have been waiting for them.
+        self.scheduler.rouse(&state);
+        true
+    }
+
+    fn is_emulated(&self) -> bool {
         true
     }
 }
