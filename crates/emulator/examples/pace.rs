@@ -3,7 +3,7 @@
 use dml_cpu::{Isa, Kernels};
 use dml_descriptor::{Command, Op};
 use dml_device::Flight;
-use dml_emulator::{Emulator, Options, plain_machine};
+use dml_emulator::{Emulator, Options, PageFaults, plain_machine};
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 use std::{fs, thread};
@@ -22,7 +22,7 @@ fn engine_seconds() -> f64 {
     nanoseconds.sum::<f64>() / 1e9
 }
 
-fn measure(devices: usize, bytes_per_second: f64, latency: Duration) {
+fn measure(devices: usize, bytes_per_second: f64, latency: Duration, page_faults: PageFaults) {
     let mut machine = plain_machine();
     let first = machine.devices.remove(0);
     machine.devices.extend((0..devices).map(|number| {
@@ -34,6 +34,7 @@ fn measure(devices: usize, bytes_per_second: f64, latency: Duration) {
     let options = Options {
         bytes_per_second: Some(bytes_per_second),
         latency: Some(latency),
+        page_faults: Some(page_faults),
         ..Options::default()
     };
     let emulator = Emulator::new(&machine, options, Kernels::best_up_to(Isa::Avx512)).unwrap();
@@ -52,11 +53,8 @@ fn measure(devices: usize, bytes_per_second: f64, latency: Duration) {
                 done += LEN;
             }
             // SAFETY: the data is static.
-            while flights.len() < IN_FLIGHT
-                && let Ok(flight) = unsafe { queue.submit(&crc, false) }
-            {
-                flights.push_back(flight);
-            }
+            let submit = |_| unsafe { queue.submit(&crc, false) }.ok();
+            flights.extend((flights.len()..IN_FLIGHT).map_while(submit));
         }
         thread::sleep(Duration::from_micros(50));
     }
@@ -64,7 +62,7 @@ fn measure(devices: usize, bytes_per_second: f64, latency: Duration) {
     let share = 100.0 * done as f64 / seconds / (devices as f64 * bytes_per_second);
     let cores = (engine_seconds() - spent) / seconds;
     println!(
-        "| {devices} | {} GB/s | {latency:?} | {share:.1}% | {cores:.2} |",
+        "| {devices} | {} GB/s | {latency:?} | {page_faults:?} | {share:.1}% | {cores:.2} |",
         bytes_per_second / 1e9
     );
     drop(emulator);
@@ -74,10 +72,13 @@ fn measure(devices: usize, bytes_per_second: f64, latency: Duration) {
 
 fn main() {
     println!(
-        "| Devices | Speed of each | Latency | Share of modelled speed | Cores that engines use |"
+        "| Devices | Speed of each | Latency | Faults | Share of modelled speed | Cores that engines use |"
     );
-    println!("| --- | --- | --- | --- | --- |");
+    println!("| --- | --- | --- | --- | --- | --- |");
     for (devices, speed, latency) in [(1, 1e9, 200), (1, 4e9, 200), (8, 1e8, 200), (8, 1e9, 200)] {
-        measure(devices, speed, Duration::from_micros(latency));
+        measure(devices, speed, Duration::from_micros(latency), PageFaults::Injected);
+    }
+    if cfg!(target_os = "linux") {
+        measure(1, 30e9, Duration::from_micros(1), PageFaults::Real);
     }
 }

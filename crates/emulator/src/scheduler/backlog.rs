@@ -7,7 +7,9 @@ use dml_descriptor::{Address, Code, Descriptor, Opcode, Record};
 use dml_device::RecordSlot;
 use std::collections::VecDeque;
 use std::mem;
-use std::time::Instant;
+use std::time::{Duration, Instant};
+
+const LONGEST_OVERSLEEP: Duration = Duration::from_micros(500);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Ticket {
@@ -105,10 +107,15 @@ impl Backlog {
         Some(task)
     }
 
-    /// When there will be something to do, short of new work or an engine's return.
+    /// When to look again, short of new work or an engine's return.
     pub(super) fn next_due(&self) -> Option<Instant> {
-        let start = self.first_ready().map(|_| self.clock.free_at());
-        start.into_iter().chain(self.events.front().map(|event| event.0)).min()
+        let event = self.events.front().map(|event| event.0);
+        let Some(position) = self.first_ready() else { return event };
+        let due = event.map_or(self.clock.free_at(), |event| event.min(self.clock.free_at()));
+        // While work is queueing, the clock makes a late wake-up good. One that is late by a small
+        // part of the time spent in the queue serves several descriptors.
+        let queued = due.saturating_duration_since(self.waiting[position].arrival);
+        Some(due + (queued / 8).min(LONGEST_OVERSLEEP))
     }
 
     /// Gives a time to what an engine made of a task.
