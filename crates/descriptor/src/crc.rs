@@ -83,7 +83,7 @@ impl Polynomial {
 
     /// The register after one zero bit more.
     pub const fn times_x(&self, register: u64) -> u64 {
-        (register >> 1) ^ (self.terms * (register & 1))
+        (register >> 1) ^ (self.terms & (register & 1).wrapping_neg())
     }
 
     /// xⁿ, as a register.
@@ -103,7 +103,7 @@ impl Polynomial {
     const fn multiply(&self, left: u64, mut right: u64) -> u64 {
         let (mut left, mut product) = (left << (64 - self.degree), 0);
         while left != 0 {
-            product ^= right * (left >> 63);
+            product ^= right & (left >> 63).wrapping_neg();
             left <<= 1;
             right = self.times_x(right);
         }
