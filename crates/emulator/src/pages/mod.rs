@@ -41,6 +41,7 @@ pub(crate) struct Pages {
 /// How a device uses a region.
 #[derive(Clone, Copy)]
 pub(crate) struct Access {
+    #[cfg_attr(not(target_os = "linux"), expect(dead_code, reason = "only real faults differ"))]
     pub(crate) write: bool,
     /// Whether it waits for missing pages, so that only those which the system refuses stop it.
     pub(crate) blocks: bool,
