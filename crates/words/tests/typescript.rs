@@ -1,7 +1,7 @@
 //! Generates TypeScript's copies of the constants, and holds the committed files to them.
 //! `npm run generate` writes them anew.
 
-use dml_descriptor::{Member, Opcode, Outcome, dif};
+use dml_descriptor::{Member, Opcode, OpcodeSet, Outcome, dif};
 use dml_job::{Flags, Path, Status, Tuning, WaitMode};
 use std::fs;
 
@@ -41,6 +41,8 @@ fn renamed(name: &str, doc: &str, bits: &[(&'static str, u8)]) -> String {
 }
 
 fn constants() -> String {
+    let is_for_jobs = |case: &Member| OpcodeSet::JOBS.iter().any(|job| job as u32 == case.value);
+    let operations = Vec::from_iter(Opcode::MEMBERS.iter().copied().filter(is_for_jobs));
     [
         cases("Path", "Where a job may run.", Path::MEMBERS),
         cases(
@@ -48,7 +50,7 @@ fn constants() -> String {
             "How to wait. With none given, a wait spins briefly and then sleeps.",
             WaitMode::MEMBERS,
         ),
-        cases("Operation", "What a job does.", Opcode::MEMBERS),
+        cases("Operation", "What a job does.", &operations),
         flags("Flag", "The bits of `job.flags`.", Flags::MEMBERS),
         renamed(
             "ExpectedResult",

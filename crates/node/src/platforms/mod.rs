@@ -5,7 +5,7 @@ pub mod blueprint;
 use blueprint::Blueprint;
 use dml_descriptor::OpcodeSet;
 use dml_device::{Directory, Inventory, Node, Queue};
-use dml_emulator::{Emulator, Faults};
+use dml_emulator::{Emulator, Options};
 use dml_job::{Cpu, Platform, PlatformOptions};
 use napi::{Error, Result};
 use napi_derive::napi;
@@ -121,9 +121,13 @@ impl Backend {
                 "the emulator takes up to {MAX_EMULATED_DEVICES} devices, not {count}"
             )));
         }
-        let faults =
-            Faults { rate: spec.fault_rate.unwrap_or(0.0), seed: spec.seed.unwrap_or(0.0) as u64 };
-        let emulator = Emulator::new(&inventory, faults, cpu.kernels);
+        let behaviour = Options {
+            fault_rate: spec.fault_rate.unwrap_or(0.0),
+            seed: spec.seed.unwrap_or(0.0) as u64,
+            ..Options::default()
+        };
+        let emulator = Emulator::new(&inventory, behaviour, cpu.kernels)
+            .map_err(|error| Error::from_reason(error.to_string()))?;
         Ok(Arc::new(Self {
             platform: Arc::new(Platform::new(emulator.machine(), options)),
             emulator: Some(emulator),
@@ -134,10 +138,10 @@ impl Backend {
         self.platform.machine.open_queues().is_none()
     }
 
-    /// Jobs in flight go on to their end, so a paused emulator is resumed.
+    /// Jobs in flight go on to their end, whatever state an emulator was left in.
     pub(crate) fn close(&self) {
         self.platform.machine.close();
-        self.emulator.iter().for_each(Emulator::resume);
+        self.emulator.iter().for_each(Emulator::close);
     }
 
     pub(crate) fn info(&self) -> PlatformInfo {
@@ -185,7 +189,11 @@ fn queue_info(Queue { device, config, socket, objection, .. }: &Queue) -> QueueI
         max_transfer_size: config.max_transfer as f64,
         max_batch_size: config.max_batch as f64,
         block_on_fault: config.block_on_fault,
-        operations: operations.iter().map(|opcode| opcode as u32).collect(),
+        operations: operations
+            .intersection(OpcodeSet::JOBS)
+            .iter()
+            .map(|opcode| opcode as u32)
+            .collect(),
         usable: objection.is_none(),
         reason: objection.clone(),
     }

@@ -1,28 +1,14 @@
-//! The emulator as a driver sees it: raw descriptors in, raw records out.
+//! Refusals, queues, ordering and junk, with descriptors from the driver's encoder.
 
-use dml_cpu::{Isa, Kernels};
+use crate::{slots, wait};
 use dml_descriptor::{Code, Command, Descriptor, Flags, Op, Opcode, Record, Region, crc, dif};
 use dml_device::{Capabilities, Inventory, Mode, Portal, RecordSlot};
-use dml_emulator::{Emulator, Faults, admit, plain_machine};
+use dml_emulator::{Emulator, Options, Rules, plain_machine};
 use std::collections::BTreeSet;
 
 fn start(machine: &Inventory) -> (Emulator, Box<dyn Portal>) {
-    let emulator = Emulator::new(machine, Faults::default(), Kernels::best_up_to(Isa::Avx512));
-    let portal = emulator.portal("dsa0", "wq0.0").unwrap();
+    let crate::Device { emulator, portal } = crate::Device::of(machine, Options::default());
     (emulator, portal)
-}
-
-fn slots(count: usize) -> Vec<RecordSlot> {
-    (0..count).map(|_| RecordSlot::default()).collect()
-}
-
-fn wait(slot: &RecordSlot) -> Record {
-    loop {
-        match slot.read() {
-            Some(record) => return record,
-            None => std::thread::yield_now(),
-        }
-    }
 }
 
 fn offer(portal: &dyn Portal, op: Op, slot: &RecordSlot) -> usize {
@@ -41,7 +27,9 @@ fn each_defect_gets_its_status() {
     let mut queue = plain_machine().devices.remove(0).queues.remove(0);
     (queue.block_on_fault, queue.traffic_class_b) = (false, false);
     let status = |descriptor: Descriptor, in_batch| {
-        admit(&descriptor, Capabilities::empty(), &queue, in_batch).err()
+        let rules =
+            Rules { capabilities: Capabilities::empty(), queue: &queue, takes_liberties: true };
+        rules.admit(&descriptor, in_batch).err().map(|rejection| rejection.code)
     };
     let flagged = |op, flags| Command { op, flags, expected: 0 }.encode(64);
     let plain = |op| flagged(op, Flags::empty());
