@@ -136,12 +136,14 @@ export interface DeviceBlueprint {
   pasid: boolean;
   capabilities: string;
   operations: string;
-  engines: number;
+  engineGroups: number[];
   queues: QueueBlueprint[];
 }
 
 export interface QueueBlueprint {
   name: string;
+  label: string;
+  group: number;
   enabled: boolean;
   owner: string;
   dedicated: boolean;

@@ -27,6 +27,7 @@ export interface QueueEntry
       max_transfer_size: number;
       max_batch_size: number;
       type: string;
+      name: string;
       driver_name: string;
       state: string;
       op_config: bigint;
@@ -109,6 +110,7 @@ export const deviceSchema = lazySchema((z): ZodType<DeviceEntry> => {
         prs_disable: toggle,
         ats_disable: toggle,
         type: z.enum(['user', 'kernel', 'none'], { error: 'must be "user", "kernel" or "none"' }),
+        name: z.string({ error: 'must be text' }),
         driver_name: word,
         state: word,
         op_config: operations,

@@ -108,9 +108,16 @@ function deviceBlueprint(entry: DeviceEntry, nodesPerSocket: number): DeviceBlue
     pasid: (entry.pasid_enabled ?? 1) === 1,
     capabilities: entry.gen_cap?.toLowerCase() ?? Defaults.DEFAULT_CAPABILITIES,
     operations: operations.toString(16),
-    engines: engines.length || DEFAULT_ENGINES,
+    engineGroups: engineGroups(engines, queues),
     queues,
   };
+}
+
+/** A template names no engines, so they are dealt out to the groups that have queues. */
+function engineGroups(engines: EngineEntry[], queues: QueueBlueprint[]): number[] {
+  if (engines.length > 0) return engines.map((engine) => Math.max(engine.group_id ?? 0, 0));
+  const groups = [...new Set(queues.map((queue) => queue.group))].filter((group) => group >= 0);
+  return Array.from({ length: DEFAULT_ENGINES }, (_, index) => groups[index % groups.length] ?? 0);
 }
 
 function checkNames(
@@ -152,6 +159,8 @@ function queueBlueprint(
   const dedicated = entry.mode === 'dedicated';
   return {
     name: entry.dev,
+    label: entry.name ?? Defaults.DEFAULT_LABEL,
+    group: entry.group_id ?? -1,
     enabled: (entry.state ?? 'enabled') === 'enabled',
     owner: entry.type ?? 'user',
     dedicated,

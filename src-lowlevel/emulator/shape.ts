@@ -30,9 +30,11 @@ export function blueprintOfShape(shape: ShapeOptions): Blueprint {
     pasid: true,
     capabilities: Defaults.DEFAULT_CAPABILITIES,
     operations,
-    engines: shape.enginesPerDevice ?? 1,
+    engineGroups: Array.from({ length: shape.enginesPerDevice ?? 1 }, () => 0),
     queues: Array.from({ length: queuesPerDevice }, (_queue, queue) => ({
       name: `wq${2 * index}.${queue}`,
+      label: Defaults.DEFAULT_LABEL,
+      group: 0,
       enabled: true,
       owner: 'user',
       dedicated,

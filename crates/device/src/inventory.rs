@@ -51,6 +51,10 @@ impl Mode {
 pub struct QueueConfig {
     /// Such as `wq0.1`.
     pub name: String,
+    /// The `name` in its configuration: free text, which need not be unique and may be empty.
+    pub label: String,
+    /// The group whose engines serve it, if it is in one.
+    pub group: Option<u32>,
     /// Whether it is enabled.
     pub enabled: bool,
     /// Its `type`: `user`, `kernel` or `none`.
@@ -94,6 +98,8 @@ pub struct Device {
     pub operations: OpcodeSet,
     /// Its engines that belong to a group.
     pub engines: usize,
+    /// The group of each of those. In a blueprint, any that are left out are in group 0.
+    pub engine_groups: Vec<u32>,
     /// Its queues, in numeric order.
     pub queues: Vec<QueueConfig>,
 }
@@ -171,9 +177,8 @@ impl Inventory {
         let devices = devices.into_iter().map(|(number, name)| {
             let own = (number, 0)..=(number, u32::MAX);
             let entry = Entry { sysfs, name };
-            let engines =
-                engines.range(own.clone()).filter(|(_, engine)| engine.group().is_some()).count();
-            let mut device = read_device(entry, engines);
+            let engine_groups = engines.range(own.clone()).filter_map(|(_, engine)| engine.group());
+            let mut device = read_device(entry, engine_groups.collect());
             device.queues = queues
                 .range(own)
                 .map(|(_, &queue)| read_queue(queue, entry, &device, number))
@@ -221,7 +226,7 @@ impl Entry<'_> {
     }
 }
 
-fn read_device(entry: Entry, engines: usize) -> Device {
+fn read_device(entry: Entry, engine_groups: Vec<u32>) -> Device {
     Device {
         name: entry.name.into(),
         state: entry.word("state"),
@@ -230,7 +235,8 @@ fn read_device(entry: Entry, engines: usize) -> Device {
         pasid: entry.switch("pasid_enabled"),
         capabilities: Capabilities::from_bits_retain(entry.hex("gen_cap")),
         operations: entry.operations("op_cap").unwrap_or_default(),
-        engines,
+        engines: engine_groups.len(),
+        engine_groups,
         queues: Vec::new(),
     }
 }
@@ -243,6 +249,8 @@ fn read_queue(entry: Entry, parent: Entry, device: &Device, device_number: u32) 
     let size = entry.number("size").unwrap_or(0);
     QueueConfig {
         name: entry.name.into(),
+        label: entry.text("name").unwrap_or_default(),
+        group: entry.group(),
         enabled: entry.word("state") == "enabled",
         owner: entry.word("type"),
         mode: if entry.word("mode") == "dedicated" { Mode::Dedicated } else { Mode::Shared },

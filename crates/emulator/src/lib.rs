@@ -122,6 +122,8 @@ pub fn plain_machine() -> Inventory {
     let operations = Opcode::ALL.iter().copied().collect();
     let queue = QueueConfig {
         name: "wq0.0".into(),
+        label: "emulated".into(),
+        group: Some(0),
         enabled: true,
         owner: "user".into(),
         mode: Mode::Shared,
@@ -143,6 +145,7 @@ pub fn plain_machine() -> Inventory {
         capabilities: Capabilities::all(),
         operations,
         engines: 1,
+        engine_groups: vec![0],
         queues: vec![queue],
     };
     Inventory { driver: true, devices: vec![device], ..Inventory::default() }

@@ -2,26 +2,31 @@
 
 use dml_descriptor::OpcodeSet;
 use dml_device::{Device, Inventory, Node, QueueConfig, Topology};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::{fmt::Display, fs, io, path::Path};
 
 const ENTRIES: &str = "bus/dsa/devices";
 
-/// A sysfs tree in memory. All of a device's queues and engines are in its group 0.
+/// A sysfs tree in memory.
 #[derive(Default)]
 pub struct Tree {
     files: BTreeMap<String, String>,
-    /// Where each entry of the flat directory really lives, below the devices directory.
+    /// Where each entry of the flat directory really lives, below the host bridge.
     homes: BTreeMap<String, String>,
 }
 
 type Attributes<'a> = &'a [(&'a str, &'a dyn Display)];
 
 impl Tree {
+    /// The folder in `devices` that holds every device. No real machine has this PCI domain.
+    pub const HOST_BRIDGE: &str = "pcid5a0:00";
+
     pub(crate) fn render(inventory: &Inventory) -> Self {
         let mut tree = Self::default();
         inventory.topology.0.iter().for_each(|node| tree.add_node(node, &inventory.topology));
-        inventory.devices.iter().for_each(|device| tree.add_device(device));
+        for (bus, device) in inventory.devices.iter().enumerate() {
+            tree.add_device(device, &format!("d5a0:{bus:02x}:01.0/{}", device.name));
+        }
         if inventory.driver {
             tree.add("module/idxd", &[("initstate", &"live")]);
             tree.add("bus/dsa/drivers/idxd", &[("uevent", &"")]);
@@ -41,9 +46,9 @@ impl Tree {
         }
     }
 
-    fn add_entry(&mut self, device: &Device, name: &str, attributes: Attributes) {
-        let home =
-            if name == device.name { name.into() } else { format!("{}/{name}", device.name) };
+    /// Adds a device, whose home ends in its name, or else one of the children in that home.
+    fn add_entry(&mut self, home: &str, name: &str, attributes: Attributes) {
+        let home = if home.ends_with(name) { home.into() } else { format!("{home}/{name}") };
         self.homes.insert(name.into(), home);
         self.add(&format!("{ENTRIES}/{name}"), attributes);
     }
@@ -68,15 +73,19 @@ impl Tree {
         }
     }
 
-    fn add_device(&mut self, device: &Device) {
+    fn add_device(&mut self, device: &Device, home: &str) {
         let number = &device.name["dsa".len()..];
         let queues = || device.queues.iter();
-        let engines: Vec<String> =
-            (0..device.engines).map(|index| format!("engine{number}.{index}")).collect();
-        let queue_names: Vec<&str> =
-            queues().filter(|queue| queue.size > 0).map(|queue| &*queue.name).collect();
+        let engine_group = |index| device.engine_groups.get(index).copied().unwrap_or(0);
+        let engines: Vec<(String, u32)> = (0..device.engines)
+            .map(|index| (format!("engine{number}.{index}"), engine_group(index)))
+            .collect();
+        let groups: BTreeSet<u32> = (engines.iter().map(|&(_, group)| group))
+            .chain(queues().filter_map(|queue| queue.group))
+            .chain([0])
+            .collect();
         self.add_entry(
-            device,
+            home,
             &device.name,
             &[
                 ("state", &device.state),
@@ -97,9 +106,13 @@ impl Tree {
                     &queues().map(|queue| queue.size).fold(0, usize::saturating_add).max(128),
                 ),
                 ("max_engines", &device.engines.max(4)),
-                ("max_groups", &4),
+                (
+                    "max_groups",
+                    &groups.iter().map(|group| group.saturating_add(1)).fold(4, u32::max),
+                ),
                 ("max_read_buffers", &96),
                 ("read_buffer_limit", &0),
+                ("ims_size", &2048),
                 ("configurable", &1),
                 ("clients", &0),
                 ("cdev_major", &235),
@@ -107,29 +120,42 @@ impl Tree {
                 ("errors", &"0x0 0x0 0x0 0x0"),
             ],
         );
+        for group in groups {
+            let engines = engines.iter().filter(|&&(_, own)| own == group).map(|(name, _)| &**name);
+            let members = queues().filter(|queue| queue.group == Some(group));
+            let name = format!("group{number}.{group}");
+            self.add_group(home, &name, &engines.collect::<Vec<_>>(), &members.collect::<Vec<_>>());
+        }
+        for (name, group) in &engines {
+            self.add_entry(home, name, &[("group_id", group)]);
+        }
+        queues().enumerate().for_each(|(minor, queue)| self.add_queue(home, queue, minor));
+    }
+
+    fn add_group(&mut self, home: &str, name: &str, engines: &[&str], queues: &[&QueueConfig]) {
+        let queue_names: Vec<&str> = queues.iter().map(|queue| &*queue.name).collect();
+        let has_class_b = queues.iter().any(|queue| queue.traffic_class_b);
         self.add_entry(
-            device,
-            &format!("group{number}.0"),
+            home,
+            name,
             &[
                 ("engines", &engines.join(" ")),
                 ("work_queues", &queue_names.join(" ")),
                 ("traffic_class_a", &0),
-                (
-                    "traffic_class_b",
-                    &if queues().any(|queue| queue.traffic_class_b) { 1 } else { -1 },
-                ),
+                ("traffic_class_b", &if has_class_b { 1 } else { -1 }),
                 ("read_buffers_allowed", &96),
                 ("read_buffers_reserved", &0),
                 ("use_read_buffer_limit", &0),
             ],
         );
-        engines.iter().for_each(|name| self.add_entry(device, name, &[("group_id", &0)]));
-        queues().for_each(|queue| self.add_queue(device, queue));
     }
 
-    fn add_queue(&mut self, device: &Device, queue: &QueueConfig) {
+    fn add_queue(&mut self, home: &str, queue: &QueueConfig, minor: usize) {
+        if queue.enabled && queue.owner == "user" {
+            self.add_entry(home, &queue.name, &[("cdev_minor", &minor), ("driver_name", &"user")]);
+        }
         self.add_entry(
-            device,
+            home,
             &queue.name,
             &[
                 ("state", &if queue.enabled { "enabled" } else { "disabled" }),
@@ -142,9 +168,9 @@ impl Tree {
                 ("max_batch_size", &queue.max_batch),
                 ("op_config", &capability_words(queue.operations)),
                 ("ats_disable", &u8::from(queue.ats_disabled)),
-                ("group_id", &if queue.size > 0 { 0 } else { -1 }),
+                ("group_id", &queue.group.map_or(-1, i64::from)),
                 ("priority", &10),
-                ("name", &"emulated"),
+                ("name", &queue.label),
                 ("clients", &0),
             ],
         );
@@ -154,7 +180,7 @@ impl Tree {
     pub fn export(&self, root: &Path) -> io::Result<()> {
         fs::create_dir_all(root.join(ENTRIES))?;
         for (name, home) in &self.homes {
-            let home = format!("devices/emulated/{home}");
+            let home = format!("devices/{}/{home}", Self::HOST_BRIDGE);
             fs::create_dir_all(root.join(&home))?;
             link_folder(&format!("../../../{home}"), &root.join(ENTRIES).join(name))?;
         }

@@ -20,13 +20,17 @@ pub struct DeviceBlueprint {
     pub pasid: bool,
     pub capabilities: String,
     pub operations: String,
-    pub engines: u32,
+    /// The group of each engine.
+    pub engine_groups: Vec<u32>,
     pub queues: Vec<QueueBlueprint>,
 }
 
 #[napi(object, object_to_js = false)]
 pub struct QueueBlueprint {
     pub name: String,
+    pub label: String,
+    /// -1 for none.
+    pub group: i32,
     pub enabled: bool,
     pub owner: String,
     pub dedicated: bool,
@@ -67,7 +71,8 @@ impl From<DeviceBlueprint> for Device {
                 parse::hex(&device.capabilities).unwrap_or(0),
             ),
             operations: parse::operations(&device.operations).unwrap_or_default(),
-            engines: device.engines as usize,
+            engines: device.engine_groups.len(),
+            engine_groups: device.engine_groups,
             queues: device.queues.into_iter().map(Into::into).collect(),
         }
     }
@@ -77,6 +82,8 @@ impl From<QueueBlueprint> for QueueConfig {
     fn from(queue: QueueBlueprint) -> Self {
         Self {
             name: queue.name,
+            label: queue.label,
+            group: queue.group.try_into().ok(),
             enabled: queue.enabled,
             owner: queue.owner,
             mode: if queue.dedicated { Mode::Dedicated } else { Mode::Shared },
