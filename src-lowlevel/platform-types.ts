@@ -56,6 +56,14 @@ export interface EmulateOptions extends PolicyOptions, ShapeOptions {
   faultRate?: number | undefined;
   /** Seeds the faults and the order of batch members; 0 by default. */
   seed?: number | undefined;
+  /** The stock machine to stand for. The other options override it. */
+  model?: 'dsa-1.0' | 'dsa-2.0' | undefined;
+  /** Whether pages that the kernel has not mapped fault too. */
+  pageFaults?: 'injected' | 'real' | undefined;
+  /** Each device's speed. */
+  bytesPerSecond?: number | undefined;
+  /** The delay of each descriptor. */
+  latencyUs?: number | undefined;
 }
 
 /** A NUMA node. */
@@ -117,7 +125,13 @@ export interface PlatformInfo {
 
 /** See `crates/node/src/platform.rs`. */
 export interface PlatformSpec
-  extends OpenOptions, Pick<EmulateOptions, 'callerNode' | 'faultRate' | 'seed'> {
+  extends
+    OpenOptions,
+    Pick<
+      EmulateOptions,
+      'callerNode' | 'faultRate' | 'seed' | 'model' | 'pageFaults' | 'bytesPerSecond' | 'latencyUs'
+    > {
+  operations?: string | undefined;
   sharedAs?: string;
   blueprint?: Blueprint;
 }

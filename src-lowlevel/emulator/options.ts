@@ -52,6 +52,10 @@ const emulateSchema = lazySchema((z) => {
     callerNode: wholeNumber(z, 0, MAX_NODES - 1),
     faultRate: z.number(probability).min(0, probability).max(1, probability),
     seed: wholeNumber(z, 0, Number.MAX_SAFE_INTEGER),
+    model: z.enum(['dsa-1.0', 'dsa-2.0'], { error: "must be 'dsa-1.0' or 'dsa-2.0'" }),
+    pageFaults: z.enum(['injected', 'real'], { error: "must be 'injected' or 'real'" }),
+    bytesPerSecond: z.number().positive({ error: 'must be above 0' }),
+    latencyUs: z.number().min(0, { error: 'must be 0 or more' }),
   };
   return z.object(rules).partial();
 });
@@ -80,9 +84,23 @@ export function emulatorSpec(options: unknown): PlatformSpec {
     callerNode = 0,
     faultRate,
     seed,
+    model,
+    pageFaults,
+    bytesPerSecond,
+    latencyUs,
     ...machine
   } = parse(emulateSchema(), options);
-  const behaviour = { offloadThreshold, timeoutMs, callerNode, faultRate, seed };
+  const behaviour = {
+    offloadThreshold,
+    timeoutMs,
+    callerNode,
+    faultRate,
+    seed,
+    model,
+    pageFaults,
+    bytesPerSecond,
+    latencyUs,
+  };
   const { config, sysfsRoot, nodesPerSocket } = machine;
   const allowOnly = (...allowed: string[]): void => {
     const [extra] =
@@ -108,5 +126,7 @@ export function emulatorSpec(options: unknown): PlatformSpec {
     }
     return { ...behaviour, sysfsRoot };
   }
-  return { ...behaviour, blueprint: blueprintOfShape(machine) };
+  const blueprint = blueprintOfShape(machine);
+  const operations = machine.operations && blueprint.devices[0]?.operations;
+  return { ...behaviour, blueprint, operations };
 }

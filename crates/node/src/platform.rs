@@ -2,8 +2,8 @@
 
 use crate::blueprint::Blueprint;
 use dml_descriptor::OpcodeSet;
-use dml_device::{Directory, Inventory, Node, Queue};
-use dml_emulator::{Emulator, Options};
+use dml_device::{Directory, Inventory, Node, Queue, parse};
+use dml_emulator::{Emulator, Model, Options, PageFaults};
 use dml_job::{Cpu, Platform, PlatformOptions};
 use napi::{Error, Result};
 use napi_derive::napi;
@@ -37,6 +37,11 @@ pub struct PlatformSpec {
     pub caller_node: Option<u32>,
     pub fault_rate: Option<f64>,
     pub seed: Option<f64>,
+    pub model: Option<String>,
+    pub operations: Option<String>,
+    pub page_faults: Option<String>,
+    pub bytes_per_second: Option<f64>,
+    pub latency_us: Option<f64>,
 }
 
 #[napi(object, object_from_js = false, use_nullable = true)]
@@ -122,6 +127,13 @@ impl Backend {
         let behaviour = Options {
             fault_rate: spec.fault_rate.unwrap_or(0.0),
             seed: spec.seed.unwrap_or(0.0) as u64,
+            model: spec.model.as_deref().and_then(Model::from_name),
+            operations: spec.operations.as_deref().and_then(parse::operations),
+            page_faults: spec
+                .page_faults
+                .map(|kind| if kind == "real" { PageFaults::Real } else { PageFaults::Injected }),
+            bytes_per_second: spec.bytes_per_second,
+            latency: spec.latency_us.and_then(|time| Duration::try_from_secs_f64(time / 1e6).ok()),
             ..Options::default()
         };
         let emulator = Emulator::new(&inventory, behaviour, cpu.kernels)
