@@ -148,10 +148,10 @@ impl Backend {
         self.platform.machine.open_queues().is_none()
     }
 
-    /// Jobs in flight go on to their end, so a paused emulator is resumed.
+    /// Jobs in flight go on to their end, whatever state an emulator was left in.
     pub(crate) fn close(&self) {
         self.platform.machine.close();
-        self.emulator.iter().for_each(Emulator::resume);
+        self.emulator.iter().for_each(Emulator::close);
     }
 
     pub(crate) fn info(&self) -> PlatformInfo {
@@ -199,7 +199,11 @@ fn queue_info(Queue { device, config, socket, objection, .. }: &Queue) -> QueueI
         max_transfer_size: config.max_transfer as f64,
         max_batch_size: config.max_batch as f64,
         block_on_fault: config.block_on_fault,
-        operations: operations.iter().map(|opcode| opcode as u32).collect(),
+        operations: operations
+            .intersection(OpcodeSet::JOBS)
+            .iter()
+            .map(|opcode| opcode as u32)
+            .collect(),
         usable: objection.is_none(),
         reason: objection.clone(),
     }
