@@ -22,8 +22,21 @@ pub fn is_printing_requested() -> bool {
 /// Prints an exchange on stderr, in one write so that threads cannot mix their lines.
 pub fn print(exchange: &Exchange) {
     // A closed stderr is no reason to stop the work.
-    _ = io::stderr().write_all(format!("dml: {exchange}\n").as_bytes());
+    _ = stderr().write_all(format!("dml: {exchange}\n").as_bytes());
 }
+
+/// Without the lock of `io::stderr`, which a fork could leave held for ever in the child.
+#[cfg(unix)]
+fn stderr() -> &'static std::fs::File {
+    use std::os::fd::{AsRawFd, FromRawFd};
+    // SAFETY: the standard library too takes stderr to stay open, and a static is never dropped.
+    static FILE: LazyLock<std::fs::File> =
+        LazyLock::new(|| unsafe { std::fs::File::from_raw_fd(io::stderr().as_raw_fd()) });
+    &FILE
+}
+
+#[cfg(not(unix))]
+use io::stderr;
 
 /// Whether the driver is to print a queue's exchanges. Under `dml emulate` the host's devices
 /// print their own.

@@ -11,6 +11,7 @@ mod options;
 mod pages;
 mod rules;
 mod scheduler;
+mod sync;
 mod tree;
 
 pub use model::Model;
@@ -94,7 +95,8 @@ impl Emulator {
         self.schedulers.values().for_each(|scheduler| scheduler.keep_engines(keep));
     }
 
-    /// Starts a device's engines now, so that its first descriptor need not wait for a thread.
+    /// Starts a device's engines now, so that its first descriptor need not wait for a thread. It
+    /// returns once they run, by when their threads have no more need of `malloc`.
     pub fn start(&self, device: &str) -> std::io::Result<()> {
         self.schedulers.get(device).map_or(Ok(()), Scheduler::start)
     }
@@ -111,6 +113,11 @@ impl Emulator {
     /// The portal of a queue, by name.
     pub fn portal(&self, device: &str, queue: &str) -> Option<Box<dyn Portal>> {
         self.schedulers.get(device)?.portal(queue)
+    }
+
+    /// A function that says whether a queue has finished all that it holds now.
+    pub fn watch(&self, device: &str, queue: &str) -> Option<impl Fn() -> bool + use<'_>> {
+        self.schedulers.get(device)?.watch(queue)
     }
 
     /// The emulator's sysfs tree.

@@ -5,8 +5,8 @@
 //! after a child process has exited.
 
 use super::Access;
+use crate::sync::Mutex;
 use dml_descriptor::{Address, Region};
-use parking_lot::Mutex;
 use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;

@@ -22,9 +22,9 @@ mod kernel {
 
 pub(crate) use kernel::PageTables;
 
+use crate::sync::Mutex;
 use dml_descriptor::{Address, Op, Region};
 use fastrand::Rng;
-use parking_lot::Mutex;
 use std::collections::BTreeSet;
 use std::ops::Range;
 

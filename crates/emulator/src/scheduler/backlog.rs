@@ -15,6 +15,12 @@ pub(super) struct Ticket {
     number: u64,
 }
 
+impl Ticket {
+    const fn precedes(self, other: Self) -> bool {
+        self.queue == other.queue && self.number < other.number
+    }
+}
+
 /// A descriptor that needs an engine.
 pub(super) struct Task {
     pub(super) ticket: Ticket,
@@ -69,6 +75,19 @@ impl Backlog {
         self.waiting.len() + self.begun.len()
     }
 
+    /// The ticket that a queue's next descriptor would get.
+    pub(super) const fn next_ticket(&self, queue: usize) -> Ticket {
+        Ticket { queue, number: self.tickets_issued }
+    }
+
+    /// Whether a descriptor that came to the ticket's queue before it is unfinished.
+    pub(super) fn has_any_before(&self, ticket: Ticket) -> bool {
+        let waiting = self.waiting.iter().map(|task| task.ticket);
+        waiting
+            .chain(self.begun.iter().map(|begun| begun.ticket))
+            .any(|other| other.precedes(ticket))
+    }
+
     pub(super) fn occupancy(&self, queue: usize) -> usize {
         self.occupancy[queue]
     }
@@ -77,7 +96,7 @@ impl Backlog {
     ///
     /// As for [`dml_device::Portal::submit`]. Records are written on that promise.
     pub(super) unsafe fn push(&mut self, queue: usize, descriptor: Descriptor, arrival: Instant) {
-        let ticket = Ticket { queue, number: self.tickets_issued };
+        let ticket = self.next_ticket(queue);
         self.tickets_issued += 1;
         self.occupancy[queue] += 1;
         self.waiting.push_back(Task { ticket, descriptor, arrival, batch: None });
@@ -86,9 +105,7 @@ impl Backlog {
     /// The first task that could run. 3.12: a drain follows all earlier descriptors of its queue.
     fn first_ready(&self) -> Option<usize> {
         self.waiting.iter().position(|Task { ticket, descriptor, .. }| {
-            let is_earlier = |other: &Begun| {
-                other.ticket.queue == ticket.queue && other.ticket.number < ticket.number
-            };
+            let is_earlier = |other: &Begun| other.ticket.precedes(*ticket);
             Wire(descriptor).opcode() != Some(Opcode::Drain) || !self.begun.iter().any(is_earlier)
         })
     }

@@ -7,13 +7,13 @@ pub(crate) use clock::Speed;
 
 use crate::engine::{Completion, Engine, Step};
 use crate::pages::Pages;
+use crate::sync::{Condvar, Mutex, MutexGuard};
 use crate::{Failure, Rules};
 use backlog::{Backlog, Task};
 use dml_cpu::Kernels;
 use dml_descriptor::{Descriptor, Exchange};
 use dml_device::{Device, Mode, Portal, trace};
 use fastrand::Rng;
-use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 use std::{hint, io, sync::Arc, thread};
 
@@ -44,6 +44,8 @@ pub(crate) struct Scheduler {
 struct State {
     backlog: Backlog,
     engines: usize,
+    /// Those of them whose threads are still being set up.
+    starting: usize,
     /// The engines that are in the middle of a step.
     running: usize,
     /// When a sleeping engine will next wake by itself. The others need not watch the clock.
@@ -73,6 +75,7 @@ impl Scheduler {
         let state = Mutex::new(State {
             backlog: Backlog::new(device.queues.len(), setting.speed),
             engines: 0,
+            starting: 0,
             running: 0,
             alarm: None,
             is_resident: false,
@@ -96,7 +99,16 @@ impl Scheduler {
     }
 
     pub(crate) fn start(self: &Arc<Self>) -> io::Result<()> {
-        self.staff(&mut self.state.lock(), usize::MAX)
+        let mut state = self.state.lock();
+        self.staff(&mut state, usize::MAX)?;
+        self.step_finished.wait_while(&mut state, |state| state.starting > 0);
+        Ok(())
+    }
+
+    pub(crate) fn watch(&self, name: &str) -> Option<impl Fn() -> bool + use<'_>> {
+        let queue = self.device.queues.iter().position(|queue| queue.name == name)?;
+        let ticket = self.state.lock().backlog.next_ticket(queue);
+        Some(move || !self.state.lock().backlog.has_any_before(ticket))
     }
 
     pub(crate) fn keep_engines(&self, keep: bool) {
@@ -141,7 +153,7 @@ impl Scheduler {
             let scheduler = Arc::clone(self);
             match thread::Builder::new().name("dml-engine".into()).spawn(move || scheduler.serve())
             {
-                Ok(_) => state.engines += 1,
+                Ok(_) => (state.engines, state.starting) = (state.engines + 1, state.starting + 1),
                 Err(error) if state.engines == 0 => return Err(error),
                 Err(_) => break,
             }
@@ -158,6 +170,8 @@ impl Scheduler {
 
     fn serve(&self) {
         let (mut state, mut members) = (self.state.lock(), Vec::new());
+        state.starting -= 1;
+        self.step_finished.notify_all();
         while let Some(task) = self.next_task(&mut state) {
             let (ticket, arrival, failure) = (task.ticket, task.arrival, state.failure);
             let rng = state.rng.fork();
@@ -225,7 +239,7 @@ impl Scheduler {
                 None if unfinished == 0 && idle < SPIN => spin(state),
                 None if stays => self.work_arrived.wait(state),
                 None if unfinished == 0 && idle >= IDLE_LIFETIME => return None,
-                None => _ = self.work_arrived.wait_for(state, IDLE_LIFETIME),
+                None => self.work_arrived.wait_for(state, IDLE_LIFETIME),
             }
             now = Instant::now();
         }
