@@ -1,9 +1,10 @@
-// Builds dist/: the addon, one JavaScript file for each entry point, and the type declarations.
-// It installs the development tools first if they are missing.
+// Builds dist/: the addon, the library that `dml emulate` preloads, one JavaScript file for each
+// entry point, and the type declarations. It installs the development tools first if they are missing.
 
 import { spawnSync } from 'node:child_process';
 import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { parseArgs } from 'node:util';
 
 process.chdir(join(import.meta.dirname, '..'));
 
@@ -43,6 +44,20 @@ const napiOptions =
   );
 runTool('@napi-rs/cli', 'napi', ['build', ...napiOptions, ...process.argv.slice(2)]);
 
+// The library is for one target. Naming it, as napi does, lets the two builds share their crates.
+const PRELOAD_TARGET = 'x86_64-unknown-linux-gnu';
+const { target } = parseArgs({ options: { target: { type: 'string' } }, strict: false }).values;
+const hostTarget = () => spawnSync('rustc', ['--print', 'host-tuple']).stdout.toString().trim();
+if ((target ?? hostTarget()) === PRELOAD_TARGET) {
+  const folder = process.env.CARGO_TARGET_DIR ?? 'target';
+  const where = ['--target', PRELOAD_TARGET, '--target-dir', folder];
+  run('cargo', ['build', '--release', '--package', 'dml-preload', ...where]);
+  const library = 'dist/dml-preload.linux-x64-gnu.so';
+  // Writing over the old one would crash any program that has it loaded.
+  rmSync(library, { force: true });
+  cpSync(join(folder, PRELOAD_TARGET, 'release/libdml_preload.so'), library);
+}
+
 for (const stale of ['dist/types', 'dist/commonjs'])
   rmSync(stale, { recursive: true, force: true });
 runTool('typescript', 'tsc', ['--project', 'tsconfig.build.json']);
@@ -70,7 +85,10 @@ for (const [name, folder] of Object.entries(ENTRY_POINTS)) {
     plugins: [
       {
         name: 'layers',
-        resolveId: (id) => (below.has(id) ? { id: below.get(id), external: true } : null),
+        resolveId(id) {
+          const file = below.get(id.replace(/^(\.\.\/)+/, '../'));
+          return file ? { id: file, external: true } : null;
+        },
       },
     ],
     optimization: { inlineConst: { mode: 'all' } },

@@ -12,5 +12,5 @@ sanitized() {
     cargo +nightly test --quiet --target x86_64-unknown-linux-gnu --target-dir "target/$sanitizer" "$@"
 }
 
-sanitized address --workspace --exclude dml-node --lib --tests
+sanitized address --workspace --exclude dml-node --exclude dml-preload --lib --tests
 TSAN_OPTIONS="suppressions=$PWD/scripts/thread-sanitizer.supp" sanitized thread --package dml-job --test devices threads::
