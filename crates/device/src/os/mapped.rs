@@ -5,8 +5,9 @@ use crate::{Mode, Portal};
 use dml_descriptor::Descriptor;
 use std::arch::asm;
 use std::arch::x86_64::_mm_sfence;
-use std::os::{fd::AsRawFd, unix::fs::MetadataExt};
-use std::{fs, io, ptr};
+use std::os::fd::{AsRawFd, RawFd};
+use std::os::unix::fs::MetadataExt;
+use std::{env, fs, io, mem, ptr};
 
 const PAGE_LEN: usize = 4096;
 
@@ -21,7 +22,8 @@ impl MappedPortal {
     pub(super) fn map(file: &fs::File, mode: Mode) -> Option<Self> {
         let feature = if mode == Mode::Shared { Feature::EnqCmd } else { Feature::MovDir64B };
         // Other files can be mapped too, but ENQCMD is fatal unless a real queue has given us a PASID.
-        if !feature.is_present() || !belongs_to_driver(file) {
+        let is_real = feature.is_present() && belongs_to_driver(file);
+        if !is_real && !is_trapped(file) {
             return None;
         }
         let flags = libc::MAP_SHARED | libc::MAP_POPULATE;
@@ -29,7 +31,7 @@ impl MappedPortal {
         let page = unsafe {
             libc::mmap(ptr::null_mut(), PAGE_LEN, libc::PROT_WRITE, flags, file.as_raw_fd(), 0)
         };
-        // SAFETY: the page is a queue's portal, and CPUID has offered its instruction.
+        // SAFETY: the page is a queue's portal, and its instruction is offered by CPUID or trapped.
         (page != libc::MAP_FAILED).then(|| unsafe { Self::new(page.expose_provenance(), mode) })
     }
 
@@ -71,6 +73,18 @@ fn belongs_to_driver(file: &fs::File) -> bool {
         fs::read_link(format!("/sys/dev/char/{major}:{minor}/subsystem"))
     });
     subsystem.is_ok_and(|link| link.ends_with("bus/dsa"))
+}
+
+/// Lets the tests run the instructions on a CPU that lacks them, by setting a variable. That does
+/// nothing unless the library of `dml emulate` is in this process and will trap them for this file.
+fn is_trapped(file: &fs::File) -> bool {
+    env::var_os("DML_TEST_TRAPPED_PORTALS").is_some() && {
+        // SAFETY: the name is a C string, and crates/preload gives the function this type.
+        let traps_portal: Option<extern "C" fn(RawFd) -> bool> = unsafe {
+            mem::transmute(libc::dlsym(libc::RTLD_DEFAULT, c"dml_emulate_traps_portal".as_ptr()))
+        };
+        traps_portal.is_some_and(|traps_portal| traps_portal(file.as_raw_fd()))
+    }
 }
 
 impl Portal for MappedPortal {
