@@ -7,6 +7,7 @@ import {
   EXIT_FAILED,
   EXIT_OK,
   EXIT_USAGE,
+  Failure,
   UsageError,
   complain,
   escaped,
@@ -20,6 +21,7 @@ Commands:
   selftest         Check every operation on each usable queue against the CPU
   crc [FILE...]    Print the CRC-32C of files, or of standard input if FILE is - or absent
   bench            Measure each path at each size, and find where offloading pays
+  emulate          Run any Linux program on emulated devices; see \`dml emulate --help\`
 
 Options:
   --json           Print JSON
@@ -41,7 +43,12 @@ const OPTIONS = {
   version: { type: 'boolean', short: 'V' },
 } as const;
 
+const [, , firstArgument, ...otherArguments] = process.argv;
+/** It has options of its own, and then those of another program. */
+const isEmulate = firstArgument === 'emulate';
+
 async function main(): Promise<number> {
+  if (isEmulate) return (await import('./emulate/index.js')).emulate(otherArguments);
   const { values, positionals } = parseArgs({ options: OPTIONS, allowPositionals: true });
   const [name, ...operands] = positionals;
   if (values.help || name === 'help') {
@@ -51,10 +58,13 @@ async function main(): Promise<number> {
   const commands = await import('./commands.js');
   if (values.version) return commands.version();
   if (name === undefined)
-    throw new UsageError('a command is needed: devices, selftest, crc or bench');
+    throw new UsageError('a command is needed: devices, selftest, crc, bench or emulate');
+  if (name === 'emulate') throw new UsageError('emulate must come before any option');
   const command = commands.byName.get(name);
   if (!command)
-    throw new UsageError(`there is no command "${name}"; try devices, selftest, crc or bench`);
+    throw new UsageError(
+      `there is no command "${name}"; try devices, selftest, crc, bench or emulate`,
+    );
   if (name !== 'crc' && (operands.length > 0 || values.base64)) {
     throw new UsageError(
       `${name} does not take ${values.base64 ? '--base64' : `"${operands[0]}"`}`,
@@ -76,8 +86,9 @@ try {
   const isUsage = error instanceof UsageError || error.code?.startsWith('ERR_PARSE_ARGS') === true;
   complain(
     isUsage
-      ? `${escaped(error.message.replace(/\. To specify.*/s, ''))}\nRun \`dml --help\` for usage.`
+      ? `${escaped(error.message.replace(/\. To specify.*/s, ''))}\nRun \`dml ${isEmulate ? 'emulate ' : ''}--help\` for usage.`
       : error.message,
   );
-  process.exitCode = isUsage ? EXIT_USAGE : EXIT_FAILED;
+  if (error instanceof Failure) process.exitCode = error.status;
+  else process.exitCode = isUsage ? EXIT_USAGE : EXIT_FAILED;
 }

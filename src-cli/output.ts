@@ -7,6 +7,16 @@ export const EXIT_USAGE = 2;
 /** A mistake in the command line. */
 export class UsageError extends Error {}
 
+/** A failure that has an exit status of its own. */
+export class Failure extends Error {
+  readonly status: number;
+
+  constructor(message: string, status: number) {
+    super(message);
+    this.status = status;
+  }
+}
+
 /** The options of the command line, and the arguments after the command's name. */
 export interface Invocation {
   json: boolean;
