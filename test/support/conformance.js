@@ -113,15 +113,23 @@ async function runCase({ arena: size, seed, steps, sha256 }, setting) {
   assert.equal(createHash('sha256').update(arena).digest('hex'), sha256, 'the arena differs');
 }
 
-/** Gives the number of cases that passed, and a line for each that did not. */
-export async function runConformance({ path = 'software', mode = 'execute', platform } = {}) {
+/** Gives the number of cases that passed, and a line for each other, unless its steps match `mayFail`. */
+export async function runConformance({
+  path = 'software',
+  mode = 'execute',
+  platform,
+  mayFail,
+} = {}) {
   const failures = [];
+  let passed = cases.length;
   for (const conformanceCase of cases) {
     await runCase(conformanceCase, { path, mode, platform }).catch((error) => {
+      passed -= 1;
+      if (mayFail?.test(JSON.stringify(conformanceCase.steps))) return;
       failures.push(`${conformanceCase.name}: ${error.message}`);
     });
   }
-  return { passed: cases.length - failures.length, failures: failures.slice(0, 10) };
+  return { passed, failures: failures.slice(0, 10) };
 }
 
 export const ALL_PASSED = { passed: 1744, failures: [] };
