@@ -14,13 +14,20 @@ export {
   WaitMode,
 } from './generated/constants.js';
 export { decodeCompletion, decodeDescriptor } from './descriptors/decode.js';
-export type { DecodedCompletion, DecodedDescriptor } from './descriptors/decoded.js';
+export type {
+  DecodedCompletion,
+  DecodedDescriptor,
+  DescriptorFields,
+} from './descriptors/decoded.js';
+export { encodeDescriptor } from './descriptors/encode.js';
+export { addressOf } from './memory/address.js';
 export { DirectCall } from './jobs/direct.js';
 export type { DifConfig, TaskFields } from './jobs/fields.js';
 export type { FieldNames } from './jobs/names.js';
 export { Job } from './jobs/job.js';
 export type {
   EmulateOptions,
+  Exchange,
   NodeInfo,
   OpenOptions,
   PlatformStats,
@@ -31,4 +38,4 @@ export { Platform } from './platforms/platform.js';
 export { type RuntimeInfo, runtimeInfo } from './native/session.js';
 export { ThreadPool, type ThreadPoolOptions } from './platforms/thread-pool.js';
 export { type Bytes, byteLength, makeView } from './memory/views.js';
-export type { Allocator } from './jobs/word-memory.js';
+export type { Allocator } from './memory/word-memory.js';

@@ -1,24 +1,25 @@
-import { addon } from '../native/addon.js';
 import { checkUint32 } from '../checks.js';
-import { Operation } from '../generated/constants.js';
+import type { Bytes } from '../memory/views.js';
+import { addon } from '../native/addon.js';
+import { DESCRIPTOR_BYTES, RECORD_BYTES, exactly } from './bytes.js';
 import type { DecodedCompletion, DecodedDescriptor } from './decoded.js';
-import { type Bytes, makeView } from '../memory/views.js';
-
-function exactly(length: number, what: string, bytes: Bytes): number[] {
-  const view = makeView(bytes);
-  if (view.length === length) return [...view];
-  throw new RangeError(`${what} has ${length} bytes, but this has ${view.length}`);
-}
 
 /** Reads the 64 bytes of a descriptor. */
 export function decodeDescriptor(bytes: Bytes): DecodedDescriptor {
-  return addon.decodeDescriptor(exactly(64, 'a descriptor', bytes));
+  return addon.decodeDescriptor([...exactly(DESCRIPTOR_BYTES, 'a descriptor', bytes)]);
 }
 
-/** Reads the 32 bytes of a completion record, whose layout depends on its job's operation. */
-export function decodeCompletion(bytes: Bytes, operation: number): DecodedCompletion {
-  if (!Object.values<number>(Operation).includes(checkUint32('operation', operation))) {
-    throw new RangeError(`operation must be a member of Operation, but it is ${operation}`);
-  }
-  return addon.decodeCompletion(exactly(32, 'a completion record', bytes), operation);
+/**
+ * Reads the 32 bytes of a completion record, whose layout depends on its descriptor.
+ *
+ * @param flags The descriptor's or the job's. They matter only to tell a CRC-64 from a CRC-32C.
+ */
+export function decodeCompletion(bytes: Bytes, operation: number, flags = 0): DecodedCompletion {
+  const decoded = addon.decodeCompletion(
+    [...exactly(RECORD_BYTES, 'a completion record', bytes)],
+    checkUint32('operation', operation),
+    checkUint32('flags', flags),
+  );
+  if (decoded !== null) return decoded;
+  throw new RangeError(`operation must be a member of Operation, but it is ${operation}`);
 }

@@ -15,7 +15,7 @@ export interface DecodedTags {
 /** A descriptor's fields under a job's names, with addresses for views. Only those that its operation uses are present. */
 export interface DecodedDescriptor {
   operation: number;
-  /** `null` for an opcode that is none of the 17. */
+  /** `null` for an opcode that this package does not know. */
   operationName: string | null;
   /** The device's flag bits, which differ in places from a job's. */
   flags: number;
@@ -29,13 +29,26 @@ export interface DecodedDescriptor {
   sourceLength?: number;
   destinationLength?: number;
   pattern?: bigint;
+  /** The second half of a 16-byte pattern. */
+  patternUpper?: bigint;
   crc?: number;
+  /** The seed of a CRC-64. */
+  crc64?: bigint;
+  /** Where a CRC's seed is, if it is in memory. */
+  seedAddress?: bigint;
+  /** The step of a translation fetch. */
+  stride?: number;
   expectedResult?: number;
   difConfig?: DecodedTags & { flags: number; blockSize: number };
   /** The address of a batch's members. */
   list?: bigint;
   /** The number of a batch's members. */
   count?: number;
+}
+
+/** What `encodeDescriptor` takes. The names of the operation and the flags are not read. */
+export interface DescriptorFields extends Partial<Omit<DecodedDescriptor, 'difConfig'>> {
+  difConfig?: Partial<DecodedDescriptor['difConfig']>;
 }
 
 /** The defined fields of a completion record. Its tags are those of the next block. */
@@ -51,5 +64,6 @@ export interface DecodedCompletion extends Partial<DecodedTags> {
   faultAddress?: bigint;
   faultOnWrite?: boolean;
   crc?: number;
+  crc64?: bigint;
   deltaRecordSize?: number;
 }

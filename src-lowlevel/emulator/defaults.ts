@@ -2,6 +2,7 @@
 
 import { Operation } from '../generated/constants.js';
 
+export const MODELS = ['dsa-1.0', 'dsa-2.0'] as const;
 export const MAX_DEVICES = 256;
 export const MAX_NODES = 1024;
 export const MAX_TRANSFER_SIZE = 2 ** 31;

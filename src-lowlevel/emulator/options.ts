@@ -5,7 +5,7 @@ import { checkKeys } from '../checks.js';
 import { Operation } from '../generated/constants.js';
 import type { EmulateOptions, OpenOptions, PlatformSpec } from '../platforms/types.js';
 import { blueprintOfConfig } from './config.js';
-import { MAX_DEVICES, MAX_NODES, MAX_TRANSFER_SIZE } from './defaults.js';
+import { MAX_DEVICES, MAX_NODES, MAX_TRANSFER_SIZE, MODELS } from './defaults.js';
 import { type Z, describeIssue, lazySchema, printable, wholeNumber } from './schema.js';
 import { blueprintOfShape } from './shape.js';
 
@@ -30,6 +30,8 @@ const emulateSchema = lazySchema((z) => {
     ...(Object.keys(Operation) as (keyof typeof Operation)[]),
   ];
   const probability = { error: 'must be a number from 0 to 1' };
+  const speed = { error: 'must be a number from 1' };
+  const delay = { error: 'must be a number from 0 to 3600000000, which is an hour' };
   const rules: Rules<EmulateOptions> = {
     ...commonRules(z),
     sockets: wholeNumber(z, 1, MAX_NODES),
@@ -52,10 +54,10 @@ const emulateSchema = lazySchema((z) => {
     callerNode: wholeNumber(z, 0, MAX_NODES - 1),
     faultRate: z.number(probability).min(0, probability).max(1, probability),
     seed: wholeNumber(z, 0, Number.MAX_SAFE_INTEGER),
-    model: z.enum(['dsa-1.0', 'dsa-2.0'], { error: "must be 'dsa-1.0' or 'dsa-2.0'" }),
+    model: z.enum(MODELS, { error: "must be 'dsa-1.0' or 'dsa-2.0'" }),
     pageFaults: z.enum(['injected', 'real'], { error: "must be 'injected' or 'real'" }),
-    bytesPerSecond: z.number().positive({ error: 'must be above 0' }),
-    latencyUs: z.number().min(0, { error: 'must be 0 or more' }),
+    bytesPerSecond: z.number(speed).min(1, speed),
+    latencyUs: z.number(delay).min(0, delay).max(3.6e9, delay),
   };
   return z.object(rules).partial();
 });

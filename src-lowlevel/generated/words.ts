@@ -45,6 +45,7 @@ export const FINISHED_TICKET = 38;
 /** The jobs that timed out, and whose memory a device may still use. */
 export const STRANDED_JOBS = 39;
 export const QUEUE = 40;
+/** The one that was sent, or is to be. */
 export const DESCRIPTOR = 41;
 export const RECORD = 57;
 export const CALL_WORDS = 65;

@@ -5,7 +5,7 @@ import { type Fields, type TaskFields, readWide, toFields } from './fields.js';
 import { call, calls, owners, session } from '../native/session.js';
 import { bufferOf, byteLength } from '../memory/views.js';
 import type { FieldNames } from './names.js';
-import { type Allocator, allocateWords } from './word-memory.js';
+import { type Allocator, allocateWords } from '../memory/word-memory.js';
 import * as Word from '../generated/words.js';
 
 /** A task's status, and the fields that it would write as a job. */

@@ -5,7 +5,7 @@ import { Operation } from '../generated/constants.js';
 import { call } from '../native/session.js';
 import { type Bytes, asDestination, asTypedArray, originalOf } from '../memory/views.js';
 import { type FieldNames, type Names, OWN_NAMES, toNames } from './names.js';
-import { type Allocator, allocateWords } from './word-memory.js';
+import { type Allocator, allocateWords } from '../memory/word-memory.js';
 import * as Word from '../generated/words.js';
 
 /** How DIF blocks are laid out, checked and tagged. A member that is left out is 0. */

@@ -1,6 +1,7 @@
 import type { Call } from '../native/addon.js';
 import { Batch, MEMORY_GONE, STILL_RUNNING } from './batch.js';
 import { checkInteger, checkUint32, wrongType } from '../checks.js';
+import { readExchange, saveExchange } from '../descriptors/bytes.js';
 import { Operation, Path, Status, WaitMode } from '../generated/constants.js';
 import { FIELD_NAMES, Fields, readWide } from './fields.js';
 import type { QueueInfo } from '../platforms/types.js';
@@ -10,12 +11,11 @@ import { Flight, prepareToSubmit, strand } from './flight.js';
 import type { FieldNames } from './names.js';
 import { withTimersRun } from './turns.js';
 import { ThreadPool } from '../platforms/thread-pool.js';
-import type { Allocator } from './word-memory.js';
+import type { Allocator } from '../memory/word-memory.js';
 import * as Word from '../generated/words.js';
 
 const { Ok, BeingProcessed } = Status;
 const { execute, submit, validate, describe } = calls;
-const DESCRIPTOR_BYTES = 64;
 
 function waitModeWord(mode: WaitMode | undefined): number {
   return mode === undefined
@@ -27,14 +27,6 @@ function waitModeWord(mode: WaitMode | undefined): number {
 function positionOf(name: string, queues: readonly QueueInfo[]): number {
   const position = queues.findIndex((queue) => queue.name === name);
   return position < 0 ? queues.length : position;
-}
-
-/** The descriptor and the record that the last native call left in the call block. */
-function copyTrace(): Buffer {
-  const trace = Buffer.allocUnsafe(4 * (Word.CALL_WORDS - Word.DESCRIPTOR));
-  for (let at = Word.DESCRIPTOR; at < Word.CALL_WORDS; at++)
-    trace.writeUInt32LE(call[at]!, 4 * (at - Word.DESCRIPTOR));
-  return trace;
 }
 
 /**
@@ -55,7 +47,7 @@ export class Job extends Fields {
   #status: Status = Ok;
   #message = '';
   /** The first exchange of the last run, if a device took part. */
-  #device: { queue: string; trace: Buffer } | null = null;
+  #device: { queue: string; exchange: Uint32Array } | null = null;
 
   /** The last submission, until its outcome has been seen. */
   #flight: Flight | null = null;
@@ -227,7 +219,7 @@ export class Job extends Fields {
    * run, and otherwise encoded from the fields. It throws if those are not valid.
    */
   descriptor(): Buffer {
-    return Buffer.from(new Uint8Array(this.#trace().subarray(0, DESCRIPTOR_BYTES)).buffer);
+    return readExchange(this.#exchange()).descriptor;
   }
 
   /**
@@ -235,7 +227,7 @@ export class Job extends Fields {
    * the last run, and otherwise as a device would write it. It is all zeros until a run has finished.
    */
   completionRecord(): Buffer {
-    return Buffer.from(new Uint8Array(this.#trace().subarray(DESCRIPTOR_BYTES)).buffer);
+    return readExchange(this.#exchange()).record;
   }
 
   /** @internal */
@@ -328,8 +320,8 @@ export class Job extends Fields {
     return this.#conclude(status, status === Ok ? '' : session.message(names));
   }
 
-  #readDevice(): { queue: string; trace: Buffer } {
-    return { queue: this.#platformUsed!.queues[call[Word.QUEUE]!]!.name, trace: copyTrace() };
+  #readDevice(): { queue: string; exchange: Uint32Array } {
+    return { queue: this.#platformUsed!.queues[call[Word.QUEUE]!]!.name, exchange: saveExchange() };
   }
 
   #conclude(status: Status, message: string): Status {
@@ -337,9 +329,9 @@ export class Job extends Fields {
     return (this.#status = status);
   }
 
-  #trace(): Buffer {
+  #exchange(): Uint32Array {
     const isRunning = this.check() === BeingProcessed;
-    if (this.#device && !isRunning) return this.#device.trace;
+    if (this.#device && !isRunning) return this.#device.exchange;
     call.set(this.words);
     call[Word.STATUS] = this.#hasRun && !isRunning ? this.#status : BeingProcessed;
     call[Word.CRC_SEED] = this.givenSeed;
@@ -348,6 +340,6 @@ export class Job extends Fields {
     describe(this.source1, this.source2, this.destination1, this.destination2);
     if (call[Word.STATUS] !== Ok)
       throw new Error(`the job has no descriptor: ${session.message(this.names)}`);
-    return copyTrace();
+    return saveExchange();
   }
 }

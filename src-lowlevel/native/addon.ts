@@ -11,6 +11,7 @@ export interface Calls {
   direct(first: unknown, second: unknown, third: unknown): void;
   execute: Call;
   submit: Call;
+  send(writable: ArrayBufferView[], readOnly: ArrayBufferView[]): void;
   validate: Call;
   validateTask: Call;
   describe: Call;
@@ -36,6 +37,9 @@ export interface NativeSession {
   platformInfo(handle: number): PlatformInfo;
   platformStats(handle: number): PlatformStats;
   closePlatform(handle: number): void;
+  startTrace(handle: number, limit: number | undefined): void;
+  stopTrace(handle: number): { queues: string[]; bytes: Buffer };
+  fail(handle: number, device: string, status: number | null): void;
   evict(handle: number, view: ArrayBufferView): void;
   restore(handle: number): void;
   setPaused(handle: number, paused: boolean): void;
@@ -52,7 +56,14 @@ interface Addon {
   hostNodes(): { numaId: number; cpus: number[] }[];
   place(view: ArrayBufferView, alignment: number, node: number | undefined, huge: boolean): number;
   decodeDescriptor(bytes: number[]): DecodedDescriptor;
-  decodeCompletion(bytes: number[], operation: number): DecodedCompletion;
+  decodeCompletion(bytes: number[], operation: number, flags: number): DecodedCompletion | null;
+  encodeDescriptor(
+    operation: number,
+    flags: number,
+    record: bigint,
+    fields: Record<string, bigint>,
+  ): number[] | string;
+  addressOf(view: ArrayBufferView): bigint;
   combineCrcs(first: number, second: number, secondLength: bigint): number;
 }
 

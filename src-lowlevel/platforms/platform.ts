@@ -1,7 +1,11 @@
-import { wrongType } from '../checks.js';
+import { checkInteger, wrongType } from '../checks.js';
+import { DESCRIPTOR_BYTES, RECORD_BYTES } from '../descriptors/bytes.js';
+import { MODELS } from '../emulator/defaults.js';
+import { send } from './send.js';
 import { emulatorSpec, openSpec } from '../emulator/options.js';
 import type {
   EmulateOptions,
+  Exchange,
   NodeInfo,
   OpenOptions,
   PlatformSpec,
@@ -10,6 +14,9 @@ import type {
 } from './types.js';
 import { owners, session } from '../native/session.js';
 import { type Bytes, asTypedArray } from '../memory/views.js';
+
+const MOST_EXCHANGES = 2 ** 22;
+const SILENT = 0;
 
 let host: Platform | undefined;
 
@@ -25,10 +32,12 @@ export function hostIsEmulated(): boolean {
 function hostSpec(): PlatformSpec {
   const setting = emulatorSetting();
   if (setting === undefined) return { sharedAs: '', sysfsRoot: '/sys', devRoot: '/dev' };
+  const model = MODELS.find((name) => name === setting);
+  const options = setting === '1' || model ? { model } : { config: setting };
   try {
-    return { sharedAs: setting, ...emulatorSpec(setting === '1' ? {} : { config: setting }) };
+    return { sharedAs: setting, ...emulatorSpec(options) };
   } catch (cause) {
-    const message = `DML_EMULATOR, unless it is 1, names an accel-config file: ${(cause as Error).message}`;
+    const message = `DML_EMULATOR, unless it is 1, names an accel-config file: ${(cause as Error).message} (or else a model: ${MODELS.join(' or ')})`;
     throw new Error(message, { cause });
   }
 }
@@ -64,7 +73,7 @@ export class Platform {
 
   /**
    * This machine, discovered on first use and shared by all of the process's threads. With
-   * `DML_EMULATOR` set to 1 or to the path of an accel-config file, it is an emulator.
+   * `DML_EMULATOR` set to 1, a model or the path of an accel-config file, it is an emulator.
    */
   static host(): Platform {
     return (host ??= new Platform(hostSpec()));
@@ -94,8 +103,8 @@ export class Platform {
   }
 
   /**
-   * Takes no more jobs, and gives up the queues once those in flight have finished. A paused
-   * emulator resumes. Nothing needs closing for the process to exit.
+   * Takes no more jobs, and gives up the queues once those in flight have finished. An emulator
+   * that is paused, silent or slow finishes them at once. Nothing needs closing for the process to exit.
    */
   close(): void {
     session.closePlatform(this.handle);
@@ -105,6 +114,61 @@ export class Platform {
   /** The same as `close`, for `using`. */
   [Symbol.dispose](): void {
     this.close();
+  }
+
+  /**
+   * Sends a copy of a descriptor as it is, but for the address of its record and the two flags that
+   * ask for one, and gives the 32 bytes that the device wrote there. A full queue is waited out.
+   *
+   * @param queue A name such as `'wq0.0'`.
+   * @param views All the memory that it uses. If it could reach any other byte, nothing is sent and
+   * the promise is rejected with a `RangeError`.
+   */
+  send(queue: string, descriptor: Bytes, views: readonly Bytes[] = []): Promise<Buffer> {
+    return send(this, queue, descriptor, views);
+  }
+
+  /** Starts afresh to keep the newest `limit` exchanges with its devices; 65,536 by default. */
+  startTrace(limit?: number): void {
+    session.startTrace(
+      this.handle,
+      limit === undefined ? limit : checkInteger('limit', limit, 1, MOST_EXCHANGES),
+    );
+  }
+
+  /** Ends the trace, and gives its exchanges in order of submission. */
+  stopTrace(): Exchange[] {
+    const { queues, bytes } = session.stopTrace(this.handle);
+    return queues.map((queue, index) => {
+      const start = index * (DESCRIPTOR_BYTES + RECORD_BYTES);
+      const descriptor = bytes.subarray(start, start + DESCRIPTOR_BYTES);
+      const record = bytes.subarray(
+        start + DESCRIPTOR_BYTES,
+        start + DESCRIPTOR_BYTES + RECORD_BYTES,
+      );
+      return { queue, descriptor, record: record[0] === 0 ? null : record };
+    });
+  }
+
+  /**
+   * Emulator only: breaks or mends a device.
+   *
+   * @param device A name such as `'dsa0'`.
+   * @param how With `'silent'`, it takes descriptors and answers none. With a device's status code,
+   * it answers each with that, having done nothing. With `null`, it works again and answers what it held.
+   */
+  fail(device: string, how: 'silent' | number | null): void {
+    if (typeof device !== 'string') throw wrongType('device', "a name such as 'dsa0'", device);
+    if (how !== null && how !== 'silent' && typeof how !== 'number')
+      throw wrongType('how', "'silent', a status code or null", how);
+    const status =
+      typeof how === 'number' ? checkInteger('a status code', how, 1, 0xff) : how && SILENT;
+    const devices = [...new Set(this.queues.map((queue) => queue.device))];
+    if (this.emulated && !devices.includes(device))
+      throw new RangeError(
+        `there is no device ${JSON.stringify(device)} with a queue; choose one of ${devices.join(', ')}`,
+      );
+    session.fail(this.handle, device, status);
   }
 
   /** Emulator only: the pages of `view` fault, until `restore()` or until a block-on-fault descriptor reaches them. */

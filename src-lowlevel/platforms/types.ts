@@ -56,13 +56,19 @@ export interface EmulateOptions extends PolicyOptions, ShapeOptions {
   faultRate?: number | undefined;
   /** Seeds the faults and the order of batch members; 0 by default. */
   seed?: number | undefined;
-  /** The stock machine to stand for. The other options override it. */
+  /**
+   * The stock machine to stand for: its operations, its speed and real page faults. It goes with a
+   * shape or a file, and the other options override it.
+   */
   model?: 'dsa-1.0' | 'dsa-2.0' | undefined;
-  /** Whether pages that the kernel has not mapped fault too. */
+  /**
+   * With `'real'`, every page that the kernel has not mapped faults too, which needs Linux. It is
+   * `'injected'` by default, and `'real'` with a model.
+   */
   pageFaults?: 'injected' | 'real' | undefined;
-  /** Each device's speed. */
+  /** Each device's speed, which its queues share; the model's by default, or else no limit. */
   bytesPerSecond?: number | undefined;
-  /** The delay of each descriptor. */
+  /** The microseconds by which each descriptor's answer is delayed. Delays overlap. */
   latencyUs?: number | undefined;
 }
 
@@ -114,6 +120,16 @@ export interface PlatformStats {
   queues: QueueStats[];
   /** Bytes that were offered to its devices and done by the CPU. */
   fallbackBytes: number;
+}
+
+/** A descriptor that went to a queue, and what came back. */
+export interface Exchange {
+  /** Such as `'wq0.0'`. */
+  queue: string;
+  /** Its 64 bytes. */
+  descriptor: Buffer;
+  /** The 32 bytes of its completion record; `null` if there was no answer. */
+  record: Buffer | null;
 }
 
 export interface PlatformInfo {

@@ -51,7 +51,7 @@ fields! {
     List = "list",
     Count = "count",
     Stride = "stride",
-    DifFlags = "difFlags",
+    DifFlags = "flags",
     /// In bytes, not as its code.
     BlockSize = "blockSize",
     SourceReferenceTagSeed = "sourceReferenceTagSeed",

@@ -1,9 +1,9 @@
-//! Aligning and placing the memory of `alloc`.
+//! Where memory is: its address, and the alignment and placement that `alloc` gives it.
 
 use crate::js::Value;
 use dml_descriptor::Region;
 use dml_device::{Directory, Topology, os};
-use napi::bindgen_prelude::Unknown;
+use napi::bindgen_prelude::{BigInt, Unknown};
 use napi::{Error, Result};
 use napi_derive::napi;
 use std::sync::LazyLock;
@@ -42,4 +42,10 @@ pub fn place(view: Unknown, alignment: u32, node: Option<u16>, huge_pages: bool)
         })?;
     }
     Ok(offset as u32)
+}
+
+/// The address of a view's first byte.
+#[napi(catch_unwind)]
+pub fn address_of(view: Unknown) -> BigInt {
+    (Value::from(view).bytes().map_or(0, |bytes| bytes.region.address) as u64).into()
 }

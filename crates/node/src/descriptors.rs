@@ -1,10 +1,11 @@
 //! Descriptors and records in a form that JavaScript can read.
 
-use dml_descriptor::{Code, Descriptor, Op, Opcode, Record, crc, dif};
+use dml_descriptor::{Code, Descriptor, Field, FieldError, Flags, Opcode, Record, crc, dif};
 use dml_job::Status;
-use napi::bindgen_prelude::{BigInt, Object};
+use napi::bindgen_prelude::{BigInt, Either, Object};
 use napi::{Env, Error, Result};
 use napi_derive::napi;
+use std::collections::HashMap;
 
 fn exactly<const N: usize>(bytes: Vec<u8>) -> Result<[u8; N]> {
     bytes.try_into().map_err(|_| Error::from_reason(format!("exactly {N} bytes are needed")))
@@ -38,44 +39,74 @@ pub fn decode_descriptor(env: &Env, bytes: Vec<u8>) -> Result<Object<'_>> {
             .collect::<Vec<_>>(),
     )?;
     fields.set("completionRecord", address(descriptor.record()))?;
-    let Some(command) = descriptor.decode() else { return Ok(fields) };
-    for (written, side) in [(false, "source"), (true, "destination")] {
-        let operands = command.op.operands().filter(|operand| operand.written == written);
-        for (operand, ordinal) in operands.zip(["First", "Second"]) {
-            fields.set(format!("{side}{ordinal}"), address(operand.region.address))?;
-            fields.set(format!("{side}Length"), operand.region.len as f64)?;
+    let mut dif = None;
+    for (field, value) in descriptor.fields() {
+        let owner = match &mut dif {
+            _ if !field.is_dif() => &mut fields,
+            Some(dif) => dif,
+            None => dif.insert(Object::new(env)?),
+        };
+        if field.is_wide() {
+            owner.set(field.name(), BigInt::from(value))?;
+        } else {
+            owner.set(field.name(), value as u32)?;
         }
     }
-    if command.op.opcode().compares() {
-        fields.set("expectedResult", command.expected)?;
+    if let Some(len) = destination_len(&descriptor) {
+        fields.set(Field::DestinationLength.name(), len as f64)?;
     }
-    match command.op {
-        Op::Batch { list, count } => {
-            fields.set("list", address(list)).and(fields.set("count", count as u32))?
-        }
-        Op::Fill { pattern, .. } | Op::ComparePattern { pattern, .. } => {
-            fields.set("pattern", BigInt::from(pattern))?
-        }
-        Op::Crc { seed, .. } => fields.set("crc", seed as u32)?,
-        Op::Dif { config, .. } => {
-            let mut dif = Object::new(env)?;
-            dif.set("flags", config.flags.bits())?;
-            dif.set("blockSize", config.block.len() as u32)?;
-            set_tags(&mut dif, "source", config.source)?;
-            set_tags(&mut dif, "destination", config.destination)?;
-            fields.set("difConfig", dif)?;
-        }
-        _ => {}
-    }
+    dif.map_or(Ok(()), |dif| fields.set("difConfig", dif))?;
     Ok(fields)
 }
 
-/// The fields of a completion record that are defined for this operation and status.
+/// The bytes of its destination, whether a field states them or they follow from the source's.
+fn destination_len(descriptor: &Descriptor) -> Option<u64> {
+    let written = descriptor.decode()?.op.operands().find(|operand| operand.written)?;
+    Some(written.region.len as u64)
+}
+
+/// A descriptor's bytes, or why these fields make none.
 #[napi(catch_unwind)]
-pub fn decode_completion(env: &Env, bytes: Vec<u8>, operation: u32) -> Result<Object<'_>> {
+pub fn encode_descriptor(
+    operation: u8,
+    flags: u32,
+    record: BigInt,
+    fields: HashMap<String, BigInt>,
+) -> Either<Vec<u8>, String> {
+    let mut descriptor =
+        Descriptor::new(operation, Flags::from_bits_retain(flags), record.get_u64().1 as usize);
+    let given =
+        Field::ALL.iter().filter_map(|&field| Some((field, fields.get(field.name())?.get_u64().1)));
+    let errors = Vec::from_iter(
+        given.filter_map(|(field, value)| Some((descriptor.set(field, value).err()?, value))),
+    );
+    // A field that the operation lacks is harmless if it says nothing new.
+    let is_harmless = |&(error, value): &(FieldError, u64)| match error {
+        FieldError::Absent(Field::DestinationLength)
+            if destination_len(&descriptor) == Some(value) =>
+        {
+            true
+        }
+        FieldError::Absent(_) => value == 0,
+        FieldError::Unfit(..) => false,
+    };
+    match errors.iter().find(|error| !is_harmless(error)) {
+        Some((error, _)) => Either::B(error.to_string()),
+        None => Either::A(descriptor.0.into()),
+    }
+}
+
+/// The fields of a completion record that are defined for its descriptor's operation and flags, and
+/// for its status. `None` if there is no such operation.
+#[napi(catch_unwind)]
+pub fn decode_completion(
+    env: &Env,
+    bytes: Vec<u8>,
+    operation: u32,
+    flags: u32,
+) -> Result<Option<Object<'_>>> {
     let record = Record(exactly(bytes)?);
-    let opcode = Opcode::from_number(operation)
-        .ok_or_else(|| Error::from_reason("there is no such operation"))?;
+    let Some(opcode) = Opcode::from_number(operation) else { return Ok(None) };
     let outcome = record.outcome(opcode);
     let status = if record.code() == 0 { Status::BeingProcessed } else { outcome.code.into() };
     let mut fields = Object::new(env)?;
@@ -89,7 +120,9 @@ pub fn decode_completion(env: &Env, bytes: Vec<u8>, operation: u32) -> Result<Ob
         fields.set("faultAddress", address(fault.address))?;
         fields.set("faultOnWrite", fault.write)?;
     }
-    if opcode.checksums() {
+    if opcode.checksums() && Flags::from_bits_retain(flags).contains(Flags::CRC_64) {
+        fields.set("crc64", BigInt::from(outcome.crc))?;
+    } else if opcode.checksums() {
         fields.set("crc", outcome.crc as u32)?;
     }
     if opcode == Opcode::DeltaCreate {
@@ -99,7 +132,7 @@ pub fn decode_completion(env: &Env, bytes: Vec<u8>, operation: u32) -> Result<Ob
     for (side, tags) in ["source", "destination"].into_iter().zip(tags) {
         tags.map_or(Ok(()), |tags| set_tags(&mut fields, side, tags))?;
     }
-    Ok(fields)
+    Ok(Some(fields))
 }
 
 /// The CRC-32C of two pieces end to end, from the CRC of each.

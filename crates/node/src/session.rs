@@ -2,15 +2,17 @@
 
 use crate::calls::CALLS;
 use crate::js::{Env, Value};
-use crate::platforms::{Backend, PlatformInfo, PlatformSpec, PlatformStats};
+use crate::platforms::{Backend, Exchanges, PlatformInfo, PlatformSpec, PlatformStats};
 use crate::resources::Resource;
 use crate::state::{Live, State};
-use dml_emulator::Emulator;
+use dml_device::trace::Trace;
+use dml_emulator::{Emulator, Failure};
 use dml_job::{Cpu, Names, Pool, Wait, WaitMode};
 use napi::bindgen_prelude::{Object, Unknown};
 use napi::{Error, Result};
 use napi_derive::napi;
 use std::collections::HashMap;
+use std::num::NonZeroU8;
 use std::sync::{Arc, LazyLock};
 use std::{cell::RefMut, rc::Rc, time::Duration};
 
@@ -141,6 +143,26 @@ impl Session {
     #[napi(catch_unwind)]
     pub fn close_platform(&self, handle: u32) -> Result<()> {
         self.backend(handle).map(|backend| backend.close())
+    }
+
+    #[napi(catch_unwind)]
+    pub fn start_trace(&self, handle: u32, limit: Option<u32>) -> Result<()> {
+        let limit = limit.map_or(Trace::DEFAULT_LIMIT, |limit| limit as usize);
+        self.backend(handle).map(|backend| backend.platform.machine.trace.start(limit))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn stop_trace(&self, handle: u32) -> Result<Exchanges> {
+        Ok(self.backend(handle)?.stop_trace())
+    }
+
+    /// A device that fails with status 0 is silent, and one with no status works.
+    #[napi(catch_unwind)]
+    pub fn fail(&self, handle: u32, device: String, status: Option<u8>) -> Result<()> {
+        let failure =
+            status.map(|status| NonZeroU8::new(status).map_or(Failure::Silent, Failure::Status));
+        self.with_emulator(handle, |emulator| emulator.fail(&device, failure))?
+            .map_err(|error| Error::from_reason(error.to_string()))
     }
 
     #[napi(catch_unwind)]

@@ -1,9 +1,9 @@
 //! Reading and writing a block.
 
 use crate::layout::*;
-use dml_descriptor::{Opcode, Region, dif};
+use dml_descriptor::{Descriptor, Opcode, Region, dif};
 use dml_job::{Flags, Job, Outputs, Status, Trace};
-use std::ptr;
+use std::{array, ptr};
 
 /// At least [`JOB_WORDS`] words of JavaScript's memory.
 #[derive(Clone, Copy)]
@@ -141,6 +141,11 @@ impl CallBlock {
         unsafe {
             self.0.add(DIRECT_ANSWER).cast::<f64>().write_unaligned(answer.unwrap_or(DECLINED))
         }
+    }
+
+    /// The descriptor to send.
+    pub fn descriptor(self) -> Descriptor {
+        Descriptor(array::from_fn(|at| self.get(DESCRIPTOR + at / 4).to_ne_bytes()[at % 4]))
     }
 
     /// Adds an exchange with a device to the reply.

@@ -61,6 +61,7 @@ constants! {
     /// The jobs that timed out, and whose memory a device may still use.
     STRANDED_JOBS = 39,
     QUEUE = 40,
+    /// The one that was sent, or is to be.
     DESCRIPTOR = 41,
     RECORD = 57,
     CALL_WORDS = 65,

@@ -1,7 +1,7 @@
 //! Generates TypeScript's copies of the constants, and holds the committed files to them.
 //! `npm run generate` writes them anew.
 
-use dml_descriptor::{Member, Opcode, OpcodeSet, Outcome, dif};
+use dml_descriptor::{Field, Member, Opcode, OpcodeSet, Outcome, dif};
 use dml_job::{Flags, Path, Status, Tuning, WaitMode};
 use std::fs;
 
@@ -104,10 +104,22 @@ fn limits() -> String {
     ])
 }
 
+fn descriptor_fields() -> String {
+    let list = |name, doc, is_listed: fn(Field) -> bool| {
+        let fields = Field::ALL.iter().filter(|&&field| is_listed(field));
+        let names = Vec::from_iter(fields.map(|field| field.name()));
+        format!("\n/** {doc} */\nexport const {name}: readonly string[] = {names:?};\n")
+    };
+    list("DESCRIPTOR_FIELDS", "The fields that depend on the operation.", |field| !field.is_dif())
+        + &list("DIF_FIELDS", "Those under `difConfig`.", Field::is_dif)
+        + &list("WIDE_FIELDS", "Those that are bigints.", Field::is_wide)
+}
+
 /// Each file's path and text.
-fn files() -> [(String, String); 3] {
+fn files() -> [(String, String); 4] {
     [
         ("src-lowlevel/generated/constants.ts", constants()),
+        ("src-lowlevel/generated/descriptor-fields.ts", descriptor_fields()),
         ("src-lowlevel/generated/words.ts", words()),
         ("src-highlevel/generated/limits.ts", limits()),
     ]

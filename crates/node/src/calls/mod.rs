@@ -6,6 +6,8 @@ mod batch;
 mod direct;
 mod inspect;
 mod run;
+mod send;
+mod started;
 mod tickets;
 mod work;
 
@@ -36,6 +38,7 @@ pub(crate) const CALLS: &[(&str, Callback)] = &[
     ("direct", callback!(direct::run_direct)),
     ("execute", callback!(run::execute)),
     ("submit", callback!(run::submit)),
+    ("send", callback!(send::send)),
     ("validate", callback!(inspect::validate)),
     ("validateTask", callback!(inspect::validate_task)),
     ("describe", callback!(inspect::describe)),

@@ -1,20 +1,16 @@
 //! Running a job: at once if it is small and for the CPU, and otherwise as a run.
 
 use super::batch;
+use super::started::{Kind, Started, acknowledge};
 use super::work::{Arguments, Memory, Seen, finder};
-use crate::buffers::Loan;
-use crate::completions::{Pending, Reply, Summary};
+use crate::completions::{Reply, Summary};
 use crate::js::Value;
 use crate::platforms::Backend;
 use crate::resources::{Resource, Resources};
 use crate::state::{Live, State};
 use dml_descriptor::Opcode;
 use dml_device::Place;
-use dml_emulator::Emulator;
-use dml_job::{
-    Attempt, Cpu, Failure, Job, Path, Pool, Request, Route, Run, Scope, Ticket, Wait, WaitMode,
-    Work, fail,
-};
+use dml_job::{Attempt, Cpu, Job, Path, Pool, Request, Route, Scope, Ticket, Work, fail};
 use dml_words::{self as words, CallBlock};
 use std::sync::Arc;
 
@@ -25,14 +21,7 @@ pub(super) fn execute(state: &State, arguments: Arguments) -> Attempt<()> {
 
 pub(super) fn submit(state: &State, arguments: Arguments) -> Attempt<()> {
     let ticket = state.block.get(words::TICKET);
-    match run(state, arguments, Some(ticket))? {
-        Some(reply) => {
-            state.send(&reply);
-            state.live()?.tickets.add_ended(ticket, reply);
-        }
-        None => state.block.set(words::REPLY, words::REPLY_PENDING),
-    }
-    Ok(())
+    acknowledge(state, ticket, run(state, arguments, Some(ticket))?)
 }
 
 /// Where the call block asks for its job to run.
@@ -108,7 +97,7 @@ fn launch(
 
     let is_worth_handing_over =
         offer.is_some() || is_drain || work.cost() > state.cpu.tuning.inline_len();
-    let ticket = ticket.filter(|&ticket| is_worth_handing_over && !tickets.is_taken(ticket));
+    let ticket = ticket.filter(|_| is_worth_handing_over);
     // A device can outlast even a blocking call, by timing out.
     let holds = (ticket.is_some() || offer.is_some()).then(|| memory.hold(keeper)).flatten();
     let route = offer.map_or(Ok(None), |devices| route(state.block, devices, holds.is_some()))?;
@@ -116,56 +105,18 @@ fn launch(
     let scope = Scope::of(route.as_ref().map(|route| &*route.platform));
     let drained = Scope::of(target.devices.map(|(_, backend)| &*backend.platform));
     let after = is_drain.then(|| tickets.completions.barrier(drained));
-    let pool = target.pool.unwrap_or(&state.cpu.pool);
-    let (cpu, is_for_cpu) = (Cpu { pool: Arc::clone(pool), ..state.cpu }, route.is_none());
-    // SAFETY: the work is validated. Either its buffers are lent to the run, or `finish` makes sure
-    // that it is quiet before JavaScript runs again.
+    let kind = match (is_drain, &route) {
+        (true, _) => Kind::Drain(drained),
+        (false, Some(_)) => Kind::Devices,
+        (false, None) => Kind::Cpu,
+    };
+    let (pool, batch_words) = (target.pool, (opcode == Opcode::Batch).then_some(batch_words));
+    let cpu = Cpu { pool: Arc::clone(pool.unwrap_or(&state.cpu.pool)), ..state.cpu };
+    // SAFETY: the work is validated. `see_through` lends its buffers to the run, or has it quiet
+    // before JavaScript runs again.
     let run = unsafe { dml_job::start(Request { work, cpu, route, after }) };
-    let mut loan = holds.map(|holds| keeper.lend(&run, holds));
-
-    if let Some(ticket) = ticket.filter(|_| loan.is_some()) {
-        if is_drain || !is_for_cpu {
-            run.poll();
-        }
-        let hand_over = || {
-            tickets.completions.enter(&run, ticket, scope);
-            match (is_drain, is_for_cpu) {
-                (true, _) => tickets.completions.watch_drain(pool, &run, drained),
-                (false, true) => pool.submit(&run),
-                (false, false) => pool.watch(&run),
-            }
-        };
-        if let Some(loan) = loan.take_if(|_| !run.is_finished() && hand_over()) {
-            tickets
-                .add(ticket, Pending { run, loan, summary, caller_helps: target.pool.is_none() });
-            tickets.keep_alive(keeper);
-            return Ok(None);
-        }
-    }
-    finish(state, &run, loan.as_ref());
-    if let Some(loan) = loan {
-        if !run.is_quiet() {
-            tickets.completions.enter(&run, words::NONE, scope);
-            pool.watch(&run);
-        }
-        keeper.end(loan);
-        keeper.sweep();
-        tickets.keep_alive(keeper);
-    }
-    let report = run.take_report().ok_or_else(Failure::panicked)?;
-    Ok(Some(Reply::of_report(&summary, report, batch::slots(batch_words))))
-}
-
-/// Blocks until the run has finished, and without a loan, until it is quiet too.
-fn finish(state: &State, run: &Run, loan: Option<&Loan>) {
-    let mode = state.block.optional(words::WAIT_MODE).and_then(WaitMode::from_number);
-    if !run.wait(Wait { mode, is_interrupted: &|| state.env.is_ending(), ..Wait::default() }) {
-        run.cancel();
-        run.wait(Wait::default());
-    }
-    if loan.is_none() && !run.is_quiet() {
-        run.stop_for_certain();
-    }
+    Started { run, kind, scope, holds, pool, summary, batch_words }
+        .see_through(state, keeper, tickets, ticket)
 }
 
 /// The way to the devices. Memory that is not held ties the caller to a real device for as long as
@@ -179,12 +130,8 @@ fn route(
     if !is_held && automatic {
         return Ok(None);
     }
-    if !is_held && backend.emulator.as_ref().is_some_and(Emulator::is_paused) {
-        fail!(
-            WorkQueueOverflowError,
-            "the emulator is paused, and this job's memory cannot be held while it waits; resume the emulator, or use \
-             buffers that are not resizable (or, away from Node, shared ones)"
-        );
+    if !is_held {
+        backend.accept_unheld_memory()?;
     }
     let place = match block.optional(words::ONLY_QUEUE) {
         Some(index) => Place::Queue(index as usize),

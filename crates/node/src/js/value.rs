@@ -110,6 +110,14 @@ impl Value {
         kind == sys::ValueType::napi_object
     }
 
+    /// All its elements, if it is an array. See [`Self::elements`].
+    pub(crate) fn all_elements(self) -> Option<Vec<Self>> {
+        let mut count = 0;
+        // SAFETY: the contract of `new`.
+        let status = unsafe { sys::napi_get_array_length(self.env, self.raw, &mut count) };
+        (status == sys::Status::napi_ok).then(|| self.elements(count))?
+    }
+
     /// Its first `count` elements. This can run getters, so it comes before any address is taken.
     pub(crate) fn elements(self, count: u32) -> Option<Vec<Self>> {
         let element = |index| {

@@ -3,10 +3,11 @@
 pub mod blueprint;
 
 use blueprint::Blueprint;
-use dml_descriptor::OpcodeSet;
+use dml_descriptor::{Exchange, OpcodeSet};
 use dml_device::{Directory, Inventory, Node, Queue, parse};
 use dml_emulator::{Emulator, Model, Options, PageFaults};
-use dml_job::{Cpu, Platform, PlatformOptions};
+use dml_job::{Attempt, Cpu, Platform, PlatformOptions, fail};
+use napi::bindgen_prelude::Buffer;
 use napi::{Error, Result};
 use napi_derive::napi;
 use parking_lot::Mutex;
@@ -91,6 +92,13 @@ pub struct PlatformStats {
     pub fallback_bytes: f64,
 }
 
+#[napi(object, object_from_js = false)]
+pub struct Exchanges {
+    pub queues: Vec<String>,
+    /// Each one's descriptor and then its record, which is zeros if there was no answer.
+    pub bytes: Buffer,
+}
+
 impl Backend {
     pub(crate) fn open(mut spec: PlatformSpec, cpu: &Cpu) -> Result<Arc<Self>> {
         let Some(name) = spec.shared_as.take() else { return Self::new(spec, cpu) };
@@ -144,6 +152,28 @@ impl Backend {
             platform: Arc::new(Platform::new(emulator.machine(), options)),
             emulator: Some(emulator),
         }))
+    }
+
+    /// Work on memory that is not held blocks its thread, which could then never resume an emulator.
+    pub(crate) fn accept_unheld_memory(&self) -> Attempt<()> {
+        if self.emulator.as_ref().is_some_and(Emulator::is_paused) {
+            fail!(
+                WorkQueueOverflowError,
+                "the emulator is paused, and this job's memory cannot be held while it waits; resume the emulator, or \
+                 use buffers that are not resizable (or, away from Node, shared ones)"
+            );
+        }
+        Ok(())
+    }
+
+    /// Ends the trace, and gives its exchanges.
+    pub(crate) fn stop_trace(&self) -> Exchanges {
+        let (mut queues, mut bytes) = (Vec::new(), Vec::new());
+        for Exchange { queue, descriptor, record } in self.platform.machine.trace.stop() {
+            queues.push(queue);
+            bytes.extend(descriptor.0.iter().chain(&record.unwrap_or_default().0));
+        }
+        Exchanges { queues, bytes: bytes.into() }
     }
 
     pub(crate) fn is_closed(&self) -> bool {

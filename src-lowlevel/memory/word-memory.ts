@@ -1,7 +1,7 @@
 // The memory in which jobs and batches keep their fields.
 
 import { wrongType } from '../checks.js';
-import { type Bytes, asTypedArray, bufferOf, byteLength, offsetOf } from '../memory/views.js';
+import { type Bytes, asTypedArray, bufferOf, byteLength, offsetOf } from './views.js';
 
 /** Supplies at least `size` bytes, which belong to the job or batch from then on. */
 export type Allocator = (size: number) => Bytes;

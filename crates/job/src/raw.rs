@@ -1,0 +1,83 @@
+//! Sending a descriptor that was built by hand: once, as it is.
+
+use crate::run::Context;
+use crate::{Attempt, Cpu, Outputs, Platform, Report, Run, Status, Trace, fail};
+use dml_descriptor::Descriptor;
+use dml_device::{OpenQueue, RawDescriptor, Refusal, View};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// Makes a run whose report has the exchange with the queue at this position, or refuses a
+/// descriptor that could reach outside the views with [`Status::MemoryOverflowError`].
+///
+/// # Safety
+///
+/// The views stay valid until the run [is quiet](Run::is_quiet).
+pub unsafe fn send(
+    cpu: Cpu,
+    platform: &Platform,
+    index: usize,
+    descriptor: Descriptor,
+    views: &[View],
+) -> Attempt<Arc<Run>> {
+    let Some(queues) = platform.machine.open_queues() else {
+        fail!(WorkQueuesNotAvailable, "the platform is closed; open a new one");
+    };
+    let Some(position) = queues.iter().position(|queue| queue.index == index) else {
+        fail!(WorkQueuesNotAvailable, "the queue is not usable; its `reason` says why");
+    };
+    // SAFETY: the caller's promise.
+    let raw = match unsafe { queues[position].check(descriptor, views) } {
+        Ok(raw) => raw,
+        Err(out_of_reach) => fail!(MemoryOverflowError, "{out_of_reach}"),
+    };
+    let timeout = platform.options.timeout;
+    Ok(Run::new(cpu, |context| async move {
+        // SAFETY: the caller's promise, and this queue has checked the descriptor.
+        match unsafe { exchange(&context, &queues[position], &raw, timeout).await } {
+            Ok(trace) => {
+                Report { trace: Some(trace), ..Report::from(Ok(Outputs::bare(Status::Ok))) }
+            }
+            Err(failure) => Report::from(Err(failure)),
+        }
+    }))
+}
+
+/// # Safety
+///
+/// As for [`OpenQueue::send`], until the context's run is quiet.
+async unsafe fn exchange(
+    context: &Context,
+    queue: &OpenQueue,
+    raw: &RawDescriptor,
+    timeout: Duration,
+) -> Attempt<Box<Trace>> {
+    let (name, time, started) = (&queue.queue.config.name, timeout.as_millis(), Instant::now());
+    let watch = loop {
+        // SAFETY: the caller's promise, and the watch keeps the run from being quiet too soon.
+        match unsafe { queue.send(raw) } {
+            Ok(flight) => break context.watch(flight, timeout),
+            Err(Refusal::Full) if started.elapsed() < timeout => {}
+            Err(Refusal::Full) => fail!(
+                WorkQueueOverflowError,
+                "{name} had no room within {time} ms, so nothing was sent; check the device with `dml selftest`, \
+                 or raise the platform's timeoutMs"
+            ),
+            Err(Refusal::Failed(error)) => fail!(
+                InitHwNotSupported,
+                "the kernel refused the descriptor for {name}: {error}; look for idxd messages in its log"
+            ),
+        }
+        context.stall().await;
+    };
+    watch.ended().await;
+    let Some(flight) = watch.into_landed() else {
+        fail!(
+            IntlHardwareTimeout,
+            "{name} did not answer within {time} ms and may still write to the views, which stay held; check the \
+             device with `dml selftest`, or raise the platform's timeoutMs"
+        );
+    };
+    let (descriptor, record) = flight.first_exchange();
+    Ok(Box::new(Trace { queue: queue.index, descriptor, record }))
+}

@@ -1,0 +1,69 @@
+// Emulators that behave like stock machines.
+
+import test from 'ava';
+import { Platform, alloc, crc, execute, fill, hardware, nop } from 'dml-node';
+import { Operation } from 'dml-node/lowlevel';
+import { evaluate } from './support/child.js';
+import { ALL_PASSED, runConformance } from './support/conformance.js';
+import { MiB, PATTERN, total } from './support/data.js';
+
+const MODELS = ['dsa-1.0', 'dsa-2.0'];
+const onLinux = process.platform === 'linux' ? test : test.skip;
+const offers = (options, name) =>
+  Platform.emulate(options).queues[0].operations.includes(Operation[name]);
+
+test('a model has the operations of its machine, unless the options say otherwise', (t) => {
+  const config = 'test/fixtures/small-queues.conf';
+  t.deepEqual(
+    MODELS.map((model) => [
+      offers({ model }, 'Batch'),
+      offers({ model, config }, 'Batch'),
+      offers({ model }, 'DeltaCreate'),
+    ]),
+    [
+      [false, false, false],
+      [true, true, false],
+    ],
+  );
+  t.true(offers({ model: 'dsa-1.0', operations: ['DeltaCreate'] }, 'DeltaCreate'));
+  for (const wrong of [{ model: 'dsa-3.0' }, { pageFaults: true }])
+    t.throws(() => Platform.emulate(wrong), { instanceOf: TypeError });
+  for (const wrong of [{ bytesPerSecond: 0 }, { latencyUs: -1 }, { latencyUs: NaN }])
+    t.throws(() => Platform.emulate(wrong), { instanceOf: RangeError });
+});
+
+test('DML_EMULATOR names a model', async (t) => {
+  const source =
+    "import { Platform } from 'dml-node'; console.log(Platform.host().queues[0].operations.length)";
+  t.like(await evaluate(source, { env: { DML_EMULATOR: 'dsa-1.0' } }), { stdout: '14\n' });
+});
+
+onLinux('under a model, fresh memory faults until the CPU has written it', (t) => {
+  const run = (options, dst) =>
+    execute(hardware.on(Platform.emulate(options)), fill, PATTERN, dst).status;
+  // So large that the allocator takes it straight from the kernel.
+  const [fresh, other] = [alloc(64 * MiB), alloc(64 * MiB)];
+  t.is(run({ model: 'dsa-1.0' }, fresh), 'partial_completion');
+  t.is(run({ pageFaults: 'real' }, fresh), 'partial_completion');
+  t.is(run({ model: 'dsa-1.0' }, fresh.fill(1)), 'ok');
+  t.is(run({ model: 'dsa-1.0', pageFaults: 'injected' }, other), 'ok');
+});
+
+test('no answer comes sooner than the speed and the latency allow', (t) => {
+  const timeOf = (options, ...call) => {
+    const path = hardware.on(Platform.emulate(options));
+    const start = performance.now();
+    t.is(execute(path, ...call).status, 'ok');
+    return performance.now() - start;
+  };
+  t.true(timeOf({ bytesPerSecond: 20 * MiB }, crc, alloc(MiB)) >= 50);
+  t.true(timeOf({ latencyUs: 30_000 }, nop) >= 30);
+});
+
+for (const model of MODELS) {
+  test.serial(`every case passes on the automatic path of ${model}`, async (t) => {
+    const platform = Platform.emulate({ model, offloadThreshold: 0 });
+    t.deepEqual(await runConformance({ path: 'automatic', platform }), ALL_PASSED);
+    t.true(total(platform, 'descriptors') > 1000);
+  });
+}
