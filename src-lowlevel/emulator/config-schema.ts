@@ -1,5 +1,5 @@
-// The form of an accel-config file: what `load-config` takes and what `list` prints. Keys that the
-// emulator has no use for are ignored, as accel-config ignores those that it does not know.
+// The form of a device in an accel-config file. Keys that the emulator has no use for are ignored,
+// as accel-config ignores those that it does not know.
 
 import type { ZodType } from 'zod';
 import { MAX_NODES, MAX_TRANSFER_SIZE } from './defaults.js';
@@ -88,8 +88,7 @@ export const deviceSchema = lazySchema((z): ZodType<DeviceEntry> => {
     .transform(lowBits);
   const word = text('must be one word, such as "enabled"', /^[\w-]{0,32}$/);
   const count = wholeNumber(z, 0, 0xffff);
-  // accel-config prints a negative number for a file that the kernel lacks.
-  const toggle = z.int({ error: 'must be 0 or 1' }).max(1, { error: 'must be 0 or 1' });
+  const toggle = z.literal([0, 1], { error: 'must be 0 or 1' });
   const group_id = wholeNumber(z, -1, 0xff);
   const limits = { max_transfer_size: wholeNumber(z, 0, MAX_TRANSFER_SIZE), max_batch_size: count };
 
@@ -109,7 +108,7 @@ export const deviceSchema = lazySchema((z): ZodType<DeviceEntry> => {
         block_on_fault: toggle,
         prs_disable: toggle,
         ats_disable: toggle,
-        type: z.enum(['user', 'kernel', 'none'], { error: 'must be "user", "kernel" or "none"' }),
+        type: text('must be one word, such as "user"', /^[\w-]{1,32}$/),
         name: z.string({ error: 'must be text' }),
         driver_name: word,
         state: word,

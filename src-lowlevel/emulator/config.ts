@@ -1,25 +1,30 @@
-// A machine from an accel-config file, held to the rules that the driver would apply to it.
+// A machine from an accel-config file.
 
-import type { Blueprint, DeviceBlueprint, QueueBlueprint } from '../platforms/types.js';
-import {
-  type DeviceEntry,
-  type EngineEntry,
-  type QueueEntry,
-  deviceSchema,
-} from './config-schema.js';
+import type { DeviceBlueprint, PlatformSpec, QueueBlueprint } from '../platforms/types.js';
+import { readDevices } from './config-dialects.js';
+import { Faults, isUsed, parseDevice, queuesOf } from './config-faults.js';
+import { checkNames, checkQueue, numberOf, rule } from './config-rules.js';
+import type { DeviceEntry, EngineEntry, QueueEntry } from './config-schema.js';
 import * as Defaults from './defaults.js';
-import { readJson } from './json-file.js';
-import { describeIssue, printable } from './schema.js';
+import { printable } from './schema.js';
 
 /** A file for `load-config` names no nodes. Intel's own assume eight device numbers to a socket. */
 const DEVICE_NUMBERS_PER_SOCKET = 8;
-const DEFAULT_ENGINES = 4;
 
-export function blueprintOfConfig(path: string, nodesPerSocket: number): Blueprint {
+const NO_QUEUE = 'no work queue was recognised in it';
+
+export function machineOfConfig(
+  path: string,
+  nodesPerSocket: number,
+): Pick<PlatformSpec, 'blueprint' | 'objections'> {
   try {
-    const entries = parseDevices(readJson(path));
-    checkUnique(entries.map((entry) => ({ dev: entry.dev, id: String(numberOf(entry)) })));
-    const devices = entries.map((entry) => deviceBlueprint(entry, nodesPerSocket));
+    const faults = new Faults();
+    const { entries, mentionsQueue } = readDevices(path);
+    const parsed = entries.map(({ value, keys }) => parseDevice(value, keys, faults));
+    const devices = withUniqueNumbers(parsed).map((entry) =>
+      deviceBlueprint(entry, nodesPerSocket, faults),
+    );
+    if (devices.every((device) => device.queues.length === 0)) reportNoQueue(path, mentionsQueue);
     const nodeCount = 1 + Math.max(0, ...devices.map((device) => device.node));
     rule(
       nodeCount <= Defaults.MAX_NODES,
@@ -27,77 +32,62 @@ export function blueprintOfConfig(path: string, nodesPerSocket: number): Bluepri
       `must leave at most ${Defaults.MAX_NODES} nodes`,
       nodesPerSocket,
     );
-    return { sockets: Defaults.socketsOfNodes(nodeCount, nodesPerSocket), devices };
+    const sockets = Defaults.socketsOfNodes(nodeCount, nodesPerSocket);
+    return { blueprint: { sockets, devices }, objections: faults.objections };
   } catch (cause) {
     throw new Error(printable(`${path}: ${(cause as Error).message}`), { cause });
   }
 }
 
-function parseDevices(json: unknown): DeviceEntry[] {
-  // In its human-readable mode, accel-config prints a lone device as a bare object.
-  const entries: unknown[] = Array.isArray(json) ? json : [json];
-  rule(
-    entries.length <= Defaults.MAX_DEVICES,
-    'the number of devices',
-    `must be at most ${Defaults.MAX_DEVICES}`,
-    entries.length,
-  );
-  return entries.map((entry, index) => {
-    const { data, error } = deviceSchema().safeParse(entry, { reportInput: true });
-    const issue = error?.issues[0];
-    if (issue)
-      throw new Error(
-        describeIssue({ ...issue, path: entries === json ? [index, ...issue.path] : issue.path }),
-      );
-    return data!;
-  });
-}
-
-function rule(holds: boolean, key: string, text: string, value: number | string): void {
-  if (!holds) throw new Error(`${key} ${text}, but it is ${value}`);
-}
-
-function numberOf(device: DeviceEntry): number {
-  return Number(device.dev.slice('dsa'.length));
-}
-
-function checkUnique(entries: { dev: string; id?: string }[]): void {
-  const seen = new Set<string>();
-  for (const { dev, id = dev } of entries) {
-    if (seen.has(id)) throw new Error(`dev must be unique, but the number of ${dev} is used twice`);
-    seen.add(id);
+/** accel-config prints a file without queues for an idle machine, so only a misplaced one is an error. */
+function reportNoQueue(path: string, mentionsQueue: boolean): void {
+  if (mentionsQueue) {
+    throw new Error(
+      `${NO_QUEUE}; list each under "grouped_workqueues" in one of its device's "groups"`,
+    );
   }
+  process.emitWarning(
+    printable(`${path}: ${NO_QUEUE}; enable one, or list all with \`accel-config list --idle\``),
+    { code: 'DML_NO_QUEUE' },
+  );
 }
 
-function deviceBlueprint(entry: DeviceEntry, nodesPerSocket: number): DeviceBlueprint {
-  const { dev, groups = [], work_queue_size: totalSize = Defaults.DEFAULT_QUEUE_SIZE } = entry;
-  const queueEntries = [
-    ...groups.flatMap((group) => group.grouped_workqueues ?? []),
-    ...(entry['ungrouped workqueues'] ?? []),
-  ];
-  const engines = groups.flatMap((group) => group.grouped_engines ?? []);
-  const isDsa = dev.startsWith('dsa');
-  checkNames(entry, groups, 'max_groups', 4);
-  checkNames(entry, queueEntries, 'max_work_queues', 8);
-  checkNames(entry, engines, 'max_engines', isDsa ? DEFAULT_ENGINES : 8);
+/** Of two devices with one number, one that would not be used gives way. */
+function withUniqueNumbers(entries: DeviceEntry[]): DeviceEntry[] {
+  const byNumber = new Map<number, DeviceEntry>();
+  for (const entry of entries) {
+    const rival = byNumber.get(numberOf(entry));
+    if (rival && isUsed(rival) && isUsed(entry))
+      throw new Error(`dev must be unique, but the number of ${entry.dev} is used twice`);
+    if (!rival || isUsed(entry)) byNumber.set(numberOf(entry), entry);
+  }
+  return [...byNumber.values()];
+}
 
-  // A template gives no sizes, and its queues get equal shares of what is left.
-  const stated = queueEntries.reduce((sum, queue) => sum + (queue.size ?? 0), 0);
-  rule(
-    stated <= totalSize,
-    `${dev}: size`,
-    `must add up to at most ${totalSize} over the device's queues`,
-    stated,
-  );
-  const share = Math.floor(
-    (totalSize - stated) / queueEntries.filter((queue) => queue.size === undefined).length,
+function deviceBlueprint(
+  entry: DeviceEntry,
+  nodesPerSocket: number,
+  faults: Faults,
+): DeviceBlueprint {
+  const { dev, groups = [] } = entry;
+  const onDevice = (_: unknown, check: () => void): void => faults.check(entry, undefined, check);
+  checkNames(entry, groups, 'max_groups', onDevice);
+  const allEngines = groups.flatMap((group) => group.grouped_engines ?? []);
+  const engines = checkNames(entry, allEngines, 'max_engines', onDevice);
+  const queueEntries = checkNames(
+    entry,
+    // Of two queues with one name, the first is kept.
+    queuesOf(entry).toSorted((a, b) => Number(isUsed(entry, b)) - Number(isUsed(entry, a))),
+    'max_work_queues',
+    (queue, check) => faults.check(entry, queue, check),
   );
 
+  const share = shareOfEntries(entry, queueEntries, faults);
   const operations = entry.op_cap ?? BigInt(Defaults.operationWord());
   const queues = queueEntries.map((queueEntry) => {
     const queue = queueBlueprint(queueEntry, share, operations);
-    if (isDsa && queue.enabled) checkQueue(queueEntry, queue, entry, engines);
-    return queue;
+    faults.check(entry, queueEntry, () => checkQueue(queueEntry, queue, entry, engines));
+    return { ...queue, enabled: queue.enabled && !faults.objections.has(queue.name) };
   });
   return {
     name: dev,
@@ -113,36 +103,32 @@ function deviceBlueprint(entry: DeviceEntry, nodesPerSocket: number): DeviceBlue
   };
 }
 
+/** A template gives no sizes, and its queues get equal shares of what is left. */
+function shareOfEntries(device: DeviceEntry, queues: QueueEntry[], faults: Faults): number {
+  const { work_queue_size: total = Defaults.DEFAULT_QUEUE_SIZE } = device;
+  const sizeOf = (some: QueueEntry[]): number =>
+    some.reduce((sum, queue) => sum + (queue.size ?? 0), 0);
+  const used = sizeOf(queues.filter((queue) => isUsed(device, queue)));
+  faults.check(device, undefined, () =>
+    rule(
+      used <= total,
+      `${device.dev}: size`,
+      `must add up to at most ${total} over the device's queues`,
+      used,
+    ),
+  );
+  const taken = sizeOf(queues) < total ? sizeOf(queues) : Math.min(used, total);
+  return Math.floor((total - taken) / queues.filter((queue) => queue.size === undefined).length);
+}
+
 /** A template names no engines, so they are dealt out to the groups that have queues. */
 function engineGroups(engines: EngineEntry[], queues: QueueBlueprint[]): number[] {
   if (engines.length > 0) return engines.map((engine) => Math.max(engine.group_id ?? 0, 0));
   const groups = [...new Set(queues.map((queue) => queue.group))].filter((group) => group >= 0);
-  return Array.from({ length: DEFAULT_ENGINES }, (_, index) => groups[index % groups.length] ?? 0);
-}
-
-function checkNames(
-  device: DeviceEntry,
-  children: { dev: string }[],
-  limitKey: `max_${'groups' | 'work_queues' | 'engines'}`,
-  usual: number,
-): void {
-  const limit = device[limitKey] ?? usual;
-  checkUnique(children);
-  for (const { dev } of children) {
-    const [parent, index = 0] = dev.replace(/^\D+/, '').split('.').map(Number);
-    rule(
-      parent === numberOf(device),
-      `${device.dev}: dev`,
-      `must carry the device's number, ${numberOf(device)}`,
-      dev,
-    );
-    rule(
-      index < limit,
-      `${device.dev}: dev`,
-      `must end in a number below ${limit} (${limitKey})`,
-      dev,
-    );
-  }
+  return Array.from(
+    { length: Defaults.USUAL_ENGINES },
+    (_, index) => groups[index % groups.length] ?? 0,
+  );
 }
 
 /** The driver rounds both limits up. */
@@ -172,48 +158,4 @@ function queueBlueprint(
     operations: (entry.op_config ?? deviceOperations).toString(16),
     atsDisabled: entry.ats_disable === 1,
   };
-}
-
-/** The rules for enabling a queue. */
-function checkQueue(
-  entry: QueueEntry,
-  queue: QueueBlueprint,
-  device: DeviceEntry,
-  engines: EngineEntry[],
-): void {
-  const must = (holds: boolean, key: keyof QueueEntry, text: string): void =>
-    rule(
-      holds,
-      `${entry.dev}: ${key}`,
-      `must ${text}`,
-      entry[key]?.toString(typeof entry[key] === 'bigint' ? 16 : 10) ?? 'missing',
-    );
-  const within = (value: number, key: keyof QueueEntry, most: number): void =>
-    must(value >= 1 && value <= most, key, `be from 1 to ${most}`);
-
-  must(queue.size > 0, 'size', 'be above 0');
-  if (!queue.dedicated) within(queue.threshold, 'threshold', queue.size);
-  within(entry.priority ?? 1, 'priority', 15);
-  within(
-    queue.maxTransferSize,
-    'max_transfer_size',
-    device.max_transfer_size ?? Defaults.MAX_TRANSFER_SIZE,
-  );
-  within(queue.maxBatchSize, 'max_batch_size', device.max_batch_size ?? 1024);
-
-  const groupCount = device.max_groups ?? 4;
-  const { group_id: group = -1 } = entry;
-  must(group >= 0 && group < groupCount, 'group_id', `be from 0 to ${groupCount - 1}`);
-  const isServed = engines.length === 0 || engines.some((engine) => engine.group_id === group);
-  must(isServed, 'group_id', 'name a group that has an engine');
-
-  const extra = (entry.op_config ?? 0n) & ~(device.op_cap ?? -1n);
-  must(extra === 0n, 'op_config', "be a subset of the device's op_cap");
-  const canBlock = Number.parseInt((device.gen_cap ?? '1').at(-1)!, 16) % 2 === 1;
-  must(canBlock || !queue.blockOnFault, 'block_on_fault', "be 0, as the device's gen_cap lacks it");
-  must(
-    queue.owner !== 'user' || (entry.driver_name || 'user') === 'user',
-    'driver_name',
-    'be "user" on a user queue',
-  );
 }

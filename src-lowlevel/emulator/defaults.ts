@@ -10,6 +10,7 @@ export const DEFAULT_TRANSFER_SIZE = 2 * 1024 * 1024;
 export const DEFAULT_BATCH_SIZE = 32;
 export const DEFAULT_QUEUE_SIZE = 128;
 export const DEFAULT_LABEL = 'emulated';
+export const USUAL_ENGINES = 4;
 export const DEFAULT_VERSION = '0x100';
 export const DEFAULT_CAPABILITIES = '0x40915f010f';
 

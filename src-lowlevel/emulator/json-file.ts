@@ -40,10 +40,14 @@ function blank(text: string, pattern: RegExp): string {
   return text.replace(pattern, (match, string?: string) => string ?? match.replace(/./g, ' '));
 }
 
-/** The file's value. An error says what is wrong, but not the file's name. */
-export function readJson(path: string): unknown {
+/** The file without comments and trailing commas. An error says what is wrong, but not the file's name. */
+export function readText(path: string): string {
   const text = blank(blank(decode(readBytes(path)), COMMENT), TRAILING_COMMA);
   if (text.trim() === '') throw new Error('it is empty; save one with `accel-config save-config`');
+  return text;
+}
+
+export function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (cause) {

@@ -4,7 +4,7 @@ import type { ZodType } from 'zod';
 import { checkKeys } from '../checks.js';
 import { Operation } from '../generated/constants.js';
 import type { EmulateOptions, OpenOptions, PlatformSpec } from '../platforms/types.js';
-import { blueprintOfConfig } from './config.js';
+import { machineOfConfig } from './config.js';
 import { MAX_DEVICES, MAX_NODES, MAX_TRANSFER_SIZE, MODELS } from './defaults.js';
 import { type Z, describeIssue, lazySchema, printable, wholeNumber } from './schema.js';
 import { blueprintOfShape } from './shape.js';
@@ -116,7 +116,7 @@ export function emulatorSpec(options: unknown): PlatformSpec {
   };
   if (config !== undefined) {
     allowOnly('config', 'nodesPerSocket');
-    return { ...behaviour, blueprint: blueprintOfConfig(config, nodesPerSocket ?? 1) };
+    return { ...behaviour, ...machineOfConfig(config, nodesPerSocket ?? 1) };
   }
   if (sysfsRoot !== undefined) {
     allowOnly('sysfsRoot');

@@ -66,7 +66,11 @@ export class Platform {
     this.nodes = Object.freeze(nodes.map((node) => Object.freeze(node)));
     this.queues = Object.freeze(
       queues.map((queue) =>
-        Object.freeze({ ...queue, operations: Object.freeze(queue.operations) }),
+        Object.freeze({
+          ...queue,
+          operations: Object.freeze(queue.operations),
+          reason: spec.objections?.get(queue.name) ?? queue.reason,
+        }),
       ),
     );
   }

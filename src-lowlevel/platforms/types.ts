@@ -149,6 +149,8 @@ export interface PlatformSpec
     > {
   operations?: string | undefined;
   sharedAs?: string;
+  /** Why a configuration file's values rule a queue out, by its name. Native code sees it as disabled. */
+  objections?: ReadonlyMap<string, string>;
   blueprint?: Blueprint;
 }
 
