@@ -54,7 +54,7 @@ unsafe extern "C-unwind" fn syscall(
     type Function = unsafe extern "C-unwind" fn(c_long, ...) -> isize;
     // SAFETY: the program's own call, which it vouches for, to a function of this type.
     unsafe {
-        let call = |b| match HIDDEN_SYSCALL.known() {
+        let call = |b: usize| match HIDDEN_SYSCALL.known() {
             Some(next) => {
                 mem::transmute::<Opaque, Function>(next.as_ptr())(number, a, b, c, d, e, f)
             }
