@@ -89,7 +89,9 @@ test('each layer reaches those below only through their indexes, and only one fi
   for (const [layer, below] of Object.entries(allowed)) {
     const sources = filesIn(layer).map((name) => [name, read(layer, name)]);
     const reached = sources.flatMap(([, text]) =>
-      [...text.matchAll(/'([./]*(?:src-|dist|crates)[^']*)'/g)].map(([, target]) => target),
+      [...text.matchAll(/'([./]*(?:src-|dist|crates)[^']*)'/g)].map(([, target]) =>
+        target.replace(/^(\.\.\/)+/, '../'),
+      ),
     );
     t.deepEqual([...new Set(reached)].toSorted(), below);
     t.deepEqual(
