@@ -1,4 +1,4 @@
-import { checkInteger, checkKeys, checkUint32, checkUint64 } from '../checks.js';
+import { checkInteger, checkKeys, checkUint64 } from '../checks.js';
 import { DESCRIPTOR_FIELDS, DIF_FIELDS, WIDE_FIELDS } from '../generated/descriptor-fields.js';
 import { addon } from '../native/addon.js';
 import { copyOf } from './bytes.js';
@@ -22,7 +22,9 @@ function valuesOf(fields: object, names: readonly string[]): Record<string, bigi
   return Object.fromEntries(
     given.map(([name, value]) => [
       name,
-      WIDE_FIELDS.includes(name) ? checkUint64(name, value) : BigInt(checkUint32(name, value)),
+      WIDE_FIELDS.includes(name)
+        ? checkUint64(name, value)
+        : BigInt(checkInteger(name, value, 0, Number.MAX_SAFE_INTEGER)),
     ]),
   );
 }
