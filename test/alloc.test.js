@@ -55,3 +55,10 @@ test('impossible requests are refused', (t) => {
     t.throws(() => alloc(1, options), { instanceOf: TypeError });
   }
 });
+
+test('shared memory is aligned and zeroed like any other', (t) => {
+  const shared = alloc(100, { shared: true, alignment: 65_536 });
+  t.true(shared.buffer instanceof SharedArrayBuffer);
+  t.deepEqual([addressOf(shared) % 65_536n, shared.equals(Buffer.alloc(100))], [0n, true]);
+  t.throws(() => alloc(1, { shared: 1 }), { instanceOf: TypeError });
+});

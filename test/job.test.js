@@ -304,3 +304,19 @@ test('a direct call does what it can and declines the rest untouched', (t) => {
   t.is(new DirectCall(Operation.Crc, Flag.CrcReadSeed).run(100, 7, data), slowCrc(data, 7));
   t.throws(() => new DirectCall(Operation.Compare, Flag.CheckResult), { instanceOf: RangeError });
 });
+
+test("messages and errors use the caller's names for the fields", (t) => {
+  const names = { operation: 'checksum', sourceFirst: 'page', sourceLength: 'size', crc: 'start' };
+  const [job, batch] = [onCpu({ names, ...crcOf(noise(8), { sourceLength: 9 }) }), new Batch(1)];
+  job.execute();
+  t.is(job.message, 'checksum needs 9 bytes in page, which has 8; pass a longer view');
+  job.sourceLength = 0;
+  batch.set(0, job);
+  t.regex(batch.message, /^checksum has nothing to do, as size is 0/);
+  t.throws(() => (job.crc = -1), { message: /^start must be/ });
+  t.throws(() => (job.destinationFirst = 1), { message: /^destinationFirst must be/ });
+  for (const wrong of [{ source: 'a' }, { crc: 1 }, null])
+    t.throws(() => (job.names = wrong), { instanceOf: TypeError });
+  job.reset();
+  t.is(job.names.sourceFirst, 'sourceFirst');
+});

@@ -7,6 +7,10 @@ import test from 'ava';
 import crowd from './scenarios/crowd.js';
 import hostile from './scenarios/hostile.js';
 import inFlight from './scenarios/in-flight.js';
+import interruptions from './scenarios/interruptions.js';
+import lifetimes from './scenarios/lifetimes.js';
+import stress from './scenarios/stress.js';
+import teardown from './scenarios/teardown.js';
 import threads from './scenarios/threads.js';
 import { ROOT, evaluate, node, testScenarios } from './support/child.js';
 import { scratchFolder } from './support/files.js';
@@ -78,7 +82,32 @@ test.serial(
   },
 );
 
+test.serial('work on shared memory is asynchronous', async (t) => {
+  t.like(await node(['test/scenarios/shared-memory.js']), {
+    code: 0,
+    stdout: '{"asynchronous":"all"}\n',
+  });
+});
+
+const IMMUTABLE_FLAG = '--js-immutable-arraybuffer';
+const hasImmutableFlag = spawnSync(process.execPath, [IMMUTABLE_FLAG, '--eval', '0']).status === 0;
+
+(hasImmutableFlag ? test.serial : test.skip)(
+  'an immutable buffer is a source, and never a destination',
+  async (t) => {
+    t.deepEqual(await node([IMMUTABLE_FLAG, 'test/scenarios/immutable.js']), {
+      code: 0,
+      stdout: '',
+      stderr: '',
+    });
+  },
+);
+
 testScenarios(test, 'in-flight', inFlight);
+testScenarios(test, 'teardown', teardown);
+testScenarios(test, 'interruptions', interruptions);
+testScenarios(test, 'lifetimes', lifetimes);
+testScenarios(test, 'stress', stress);
 testScenarios(test, 'threads', threads);
 testScenarios(test, 'hostile', hostile);
 testScenarios(test, 'crowd', crowd, {

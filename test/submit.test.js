@@ -12,9 +12,11 @@ import {
   fill,
   hardware,
   memMove,
+  nop,
   software,
   submit,
 } from 'dml-node';
+import { Job, Path } from 'dml-node/lowlevel';
 import pLimit from 'p-limit';
 import { KiB, MiB, PATTERN, noise, slowCrc } from './support/data.js';
 
@@ -144,3 +146,37 @@ test('a thread pool runs sequences and single calls', async (t) => {
     [{ status: 'ok', operationsCompleted: 1 }, summed],
   );
 });
+
+test('a handler has catch and finally, as a promise does', async (t) => {
+  let finished = 0;
+  const handler = submit(software, crc, data);
+  t.deepEqual(
+    [await handler.catch(t.fail), await handler.finally(() => finished++), finished],
+    [summed, summed, 1],
+  );
+  await t.throwsAsync(
+    handler.finally(() => JSON.parse('{')),
+    { instanceOf: SyntaxError },
+  );
+});
+
+const LOOPS = {
+  'small calls': () => submit(software, crc, data.subarray(0, 64)),
+  'small jobs': () => submit(software, nop),
+  'refused calls': () => submit(software, crc, null),
+  'jobs that leave the thread': () => submit(software, crc, data.subarray(0, 257 * KiB)),
+  'low-level jobs': () => ((job) => job.submit() || job.settled())(new Job(Path.Software)),
+};
+
+for (const [name, start] of Object.entries(LOOPS)) {
+  test.serial(`a loop that awaits ${name} lets timers run`, async (t) => {
+    const lane = async () => {
+      const timer = { hasRun: false };
+      setTimeout(() => (timer.hasRun = true), 5);
+      let count = 0;
+      while (!timer.hasRun && count++ < 5e6) await start();
+      return timer.hasRun;
+    };
+    t.deepEqual(await Promise.all([lane(), lane(), lane()]), [true, true, true]);
+  });
+}

@@ -1,7 +1,7 @@
 // The memory in which jobs and batches keep their fields.
 
 import { wrongType } from '../checks.js';
-import { type Bytes, asTypedArray, bufferOf, byteLength, offsetOf } from './views.js';
+import { type Bytes, asDestination, bufferOf, byteLength, offsetOf } from './views.js';
 
 /** Supplies at least `size` bytes, which belong to the job or batch from then on. */
 export type Allocator = (size: number) => Bytes;
@@ -28,7 +28,7 @@ function fromAllocator(count: number, allocator: Allocator): Uint32Array {
   if (typeof allocator !== 'function') throw wrongType('allocator', 'a function', allocator);
   // A word more leaves room to align whatever comes back.
   const size = 4 * (count + 1);
-  const memory = asTypedArray("the allocator's result", allocator(size));
+  const memory = asDestination("the allocator's result", allocator(size));
   const given = byteLength(memory);
   if (given < size) {
     throw new RangeError(

@@ -3,15 +3,18 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort } from 'node:worker_threads';
 import * as dml from 'dml-node';
 import { Job, Operation, Path, Status } from 'dml-node/lowlevel';
 import { MiB, PATTERN, detach, noise, slowCrc } from '../support/data.js';
-import { collect, residentMiB, startWorker } from '../support/scenario-tools.js';
+import {
+  buildLibrary,
+  collect,
+  loadAddon,
+  residentMiB,
+  startWorker,
+} from '../support/scenario-tools.js';
 
 const {
   Platform,
@@ -58,10 +61,9 @@ export function keepBusy({ emulated }) {
 }
 
 export function leaveOnExternalBuffer({ addon, stay }) {
-  const module = { exports: {} };
-  process.dlopen(module, addon);
+  const memory = loadAddon(addon)(LARGE);
   // So much work that it is sure to be in flight when the thread ends.
-  for (let job = 0; job < 100; job++) submit(software, fill, PATTERN, module.exports);
+  for (let job = 0; job < 100; job++) submit(software, fill, PATTERN, memory);
   if (stay) return new Promise(() => parentPort.once('message', () => {}).postMessage('busy'));
   return undefined;
 }
@@ -110,17 +112,7 @@ export default {
     ),
 
   async "a thread can end in flight on another addon's external buffer"() {
-    const folder = mkdtempSync(join(tmpdir(), 'dml-'));
-    const addon = join(folder, 'external.node');
-    const linking = process.platform === 'darwin' ? ['-undefined', 'dynamic_lookup'] : [];
-    execFileSync('cc', [
-      '-shared',
-      '-fPIC',
-      ...linking,
-      '-o',
-      addon,
-      join(import.meta.dirname, '../fixtures/external-buffer.c'),
-    ]);
+    const addon = buildLibrary('mapped-buffer');
     assert.deepEqual(
       await once(startWorker(import.meta.url, 'leaveOnExternalBuffer', { addon }), 'exit'),
       [0],
@@ -129,7 +121,6 @@ export default {
     await once(worker, 'message');
     await worker.terminate();
     leaveOnExternalBuffer({ addon });
-    rmSync(folder, { recursive: true });
   },
 
   async 'WebAssembly memory can grow in flight'() {

@@ -1,0 +1,171 @@
+// Stopping work: signals, cancel() and close().
+
+import { getEventListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import test from 'ava';
+import {
+  ExecutionInterface,
+  Platform,
+  Sequence,
+  ThreadPool,
+  alloc,
+  batch,
+  crc,
+  fill,
+  hardware,
+  nop,
+  software,
+  submit,
+} from 'dml-node';
+import { Job, Operation, Path, Status } from 'dml-node/lowlevel';
+import { GiB, MiB, PATTERN, noise, slowCrc } from './support/data.js';
+
+function abortable(options) {
+  const controller = new AbortController();
+  return [controller, new ExecutionInterface({ signal: controller.signal, ...options })];
+}
+
+function pausedDevice() {
+  const platform = Platform.emulate();
+  platform.pause();
+  return [platform, hardware.on(platform)];
+}
+
+test.serial('aborted work stops, and touches nothing once it has its result', async (t) => {
+  const [[controller, custom], dst] = [abortable(), alloc(2 * GiB)];
+  const handler = submit(software, fill, PATTERN, dst, custom);
+  while (dst[0] === 0);
+  controller.abort();
+  const result = await handler;
+  t.is(result.status, 'execution_failed');
+  t.regex(result.message, /^fill was cancelled/);
+  const marks = () => Array.from({ length: 8192 }, (_, index) => dst[index * 256 * 1024]).join('');
+  const atTheEnd = marks();
+  await sleep(30);
+  t.deepEqual([marks() === atTheEnd, atTheEnd.at(-1), handler.valid()], [true, '0', true]);
+});
+
+test('one signal stops any number of jobs on a device, with one listener', async (t) => {
+  const [[controller, custom], [platform, path], dst] = [abortable(), pausedDevice(), alloc(64)];
+  const handlers = Array.from({ length: 50 }, () => submit(path, fill, PATTERN, dst, custom));
+  t.is(getEventListeners(controller.signal, 'abort').length, 1);
+  controller.abort();
+  t.deepEqual(
+    new Set((await Promise.all(handlers)).map(({ status }) => status)),
+    new Set(['execution_failed']),
+  );
+  platform.resume();
+  await submit(path, nop);
+  t.deepEqual([dst, getEventListeners(controller.signal, 'abort')], [Buffer.alloc(64), []]);
+});
+
+test('work that has finished keeps its result, and leaves no listener', async (t) => {
+  const [[controller, custom], data] = [abortable(), noise(MiB)];
+  await submit(software, crc, data, custom);
+  t.deepEqual(getEventListeners(controller.signal, 'abort'), []);
+  const handlers = Array.from({ length: 40 }, () => submit(software, crc, data, custom));
+  Object.assign(new Job(Path.Software), { operation: Operation.Drain }).execute();
+  controller.abort();
+  t.deepEqual(
+    await Promise.all(handlers),
+    handlers.map(() => ({ status: 'ok', crcValue: slowCrc(data) })),
+  );
+});
+
+test('work is not begun once its signal is aborted', async (t) => {
+  const [tasks, dst] = [[], alloc(8)];
+  const [controller, custom] = abortable({ executor: (task) => tasks.push(task) });
+  const waiting = submit(software, fill, PATTERN, dst, custom).then();
+  controller.abort();
+  const late = submit(
+    software,
+    fill,
+    PATTERN,
+    dst,
+    new ExecutionInterface({ signal: controller.signal }),
+  );
+  t.false(late.valid());
+  for (const result of [await waiting, await late])
+    t.regex(`${result.status} ${result.message}`, /^execution_failed .* changed nothing/);
+  await tasks[0]();
+  t.deepEqual(dst, Buffer.alloc(8));
+  t.throws(() => new ExecutionInterface({ signal: controller }), { instanceOf: TypeError });
+});
+
+test("an executor's work is stopped after it has begun", async (t) => {
+  const [[controller, custom], [, path]] = [
+    abortable({ executor: (task) => task() }),
+    pausedDevice(),
+  ];
+  const handler = submit(path, nop, custom);
+  controller.abort();
+  t.regex((await handler).message, /^nop was cancelled/);
+});
+
+test.serial('an aborted sequence keeps the results of the calls that ran', async (t) => {
+  const [[controller, custom], data, dst, sequence] = [
+    abortable(),
+    noise(64),
+    alloc(2 * GiB),
+    new Sequence(3),
+  ];
+  sequence.add(crc, data);
+  sequence.add(fill, PATTERN, dst);
+  sequence.add(crc, dst);
+  const handler = submit(software, batch, sequence, custom);
+  while (dst[0] === 0);
+  controller.abort();
+  t.like(await handler, { status: 'execution_failed', operationsCompleted: 1 });
+  t.deepEqual(
+    [0, 1, 2].map((index) => sequence.result(index).status),
+    ['ok', 'execution_failed', 'execution_failed'],
+  );
+  t.is(sequence.result(0).crcValue, slowCrc(data));
+});
+
+test('a cancelled job keeps its fields, and can run again', async (t) => {
+  const [[platform], data] = [pausedDevice(), noise(64)];
+  const job = Object.assign(new Job(Path.Hardware, platform), {
+    operation: Operation.Crc,
+    sourceFirst: data,
+    sourceLength: 64,
+    crc: 5,
+  });
+  t.deepEqual([job.cancel(), job.submit()], [Status.Ok, Status.Ok]);
+  const settled = job.settled();
+  job.cancel();
+  t.deepEqual([await settled, job.check(), job.crc], [Status.Cancelled, Status.Cancelled, 5]);
+  platform.resume();
+  t.deepEqual(
+    [job.submit(), job.wait(), job.cancel(), job.crc],
+    [Status.Ok, Status.Ok, Status.Ok, slowCrc(data)],
+  );
+});
+
+test('a closed pool finishes its work and takes no more', async (t) => {
+  const data = noise(32 * MiB);
+  for (const close of ['close', Symbol.dispose]) {
+    const executor = new ThreadPool({ threads: 2 });
+    const handlers = [1, 2, 3].map(() =>
+      submit(software, crc, data, new ExecutionInterface({ executor })),
+    );
+    executor[close]();
+    executor.close();
+    t.deepEqual(
+      (await Promise.all(handlers)).map(({ status }) => status),
+      ['ok', 'ok', 'ok'],
+    );
+    t.regex(
+      submit(software, nop, new ExecutionInterface({ executor })).get().message,
+      /pool is closed/,
+    );
+  }
+});
+
+test('disposing of a platform finishes its work', async (t) => {
+  const [platform, path] = pausedDevice();
+  const handler = submit(path, nop);
+  platform[Symbol.dispose]();
+  t.is((await handler).status, 'ok');
+  t.regex(submit(path, nop).get().message, /closed/);
+});

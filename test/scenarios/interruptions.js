@@ -1,0 +1,164 @@
+// JavaScript that is cut off between two steps. Each scenario must also end by itself, which it does
+// only if no job is left keeping the event loop alive.
+
+import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { runInNewContext } from 'node:vm';
+import * as highLevel from 'dml-node';
+import * as lowLevel from 'dml-node/lowlevel';
+import { KiB, PATTERN, noise, slowCrc } from '../support/data.js';
+import { secondCopy } from '../support/scenario-tools.js';
+
+const data = noise(300 * KiB);
+const expected = slowCrc(data);
+
+/** Each gives a function to interrupt, and one that then checks that nothing was lost. */
+function exercises({ Job, Path, Operation, Status, crc, software, submit, ...dml }) {
+  const awaited = (size) => () => {
+    const part = data.subarray(0, size);
+    const job = Object.assign(new Job(Path.Software), {
+      operation: Operation.Crc,
+      sourceFirst: part,
+      sourceLength: size,
+    });
+    let promise;
+    return [
+      () => job.submit() || ((promise = job.settled()), job.wait()),
+      async () => {
+        await promise?.catch((error) => assert.ok(error instanceof RangeError));
+        assert.equal(await job.settled(), Status.Ok);
+        assert.ok([promise ? slowCrc(part) : 0, slowCrc(part)].includes(job.crc));
+        assert.deepEqual(
+          [job.submit(), job.wait(), job.crc],
+          [Status.Ok, Status.Ok, slowCrc(part)],
+        );
+      },
+    ];
+  };
+  const runOnce = (size) => () => {
+    const bytes = Buffer.from(data);
+    const idle = new dml.ExecutionInterface({ executor() {} });
+    const handler = submit(
+      software,
+      dml.memMove,
+      bytes.subarray(1, size),
+      bytes.subarray(0, size - 1),
+      idle,
+    );
+    const promise = handler.then();
+    return [
+      () => handler.get(),
+      async () => {
+        assert.deepEqual([handler.get(), await promise], [{ status: 'ok' }, { status: 'ok' }]);
+        assert.ok(bytes.subarray(0, size - 1).equals(data.subarray(1, size)));
+      },
+    ];
+  };
+  function blocking() {
+    const handler = submit(software, crc, data);
+    const promise = handler.then();
+    return [
+      () => [handler.get(), ...Array.from({ length: 2 }, () => submit(software, crc, data).get())],
+      async () =>
+        assert.deepEqual([(await promise).crcValue, handler.get().crcValue], [expected, expected]),
+    ];
+  }
+  function sequence() {
+    const [calls, page] = [new dml.Sequence(2), dml.alloc(8)];
+    calls.add(crc, data);
+    dml.execute(software, dml.batch, calls);
+    return [
+      () => [submit(software, dml.batch, calls).get(), calls.add(dml.fill, PATTERN, page)],
+      async () => {
+        let result;
+        while ((result = await submit(software, dml.batch, calls)).status !== 'ok')
+          assert.match(result.message, /still running/);
+        assert.equal(result.operationsCompleted, calls.length);
+        assert.equal(calls.result(0).crcValue, expected);
+        assert.equal(page.readBigUInt64LE(), calls.length === 2 ? PATTERN : 0n);
+      },
+    ];
+  }
+  return [awaited(64), awaited(data.length), runOnce(64), runOnce(data.length), blocking, sequence];
+}
+
+/** Interrupts each exercise at later and later points, beside other jobs, until one runs to its end. */
+async function sweep(dml, interrupt) {
+  let interruptions = 0;
+  for (const prepare of exercises(dml)) {
+    for (let point = 0, wasInterrupted = true; wasInterrupted; point++) {
+      // So many that the next submission collects those that have finished.
+      const bystanders = Array.from({ length: 16 }, () =>
+        dml.submit(dml.software, dml.crc, data).then(),
+      );
+      const [action, check] = prepare();
+      try {
+        interrupt(action, point);
+        wasInterrupted = false;
+      } catch (error) {
+        assert.ok(error instanceof RangeError, error);
+        interruptions++;
+      }
+      await check();
+      for (const { crcValue } of await Promise.all(bystanders)) assert.equal(crcValue, expected);
+    }
+  }
+  return interruptions;
+}
+
+const STATEMENT = /^(\t+)(?=(?:if|for) \(|(?:const |let |return\b|this\.|[\w$]+[.([]).*;$)/gm;
+
+export default {
+  async 'nothing is lost whichever line is the last to run'() {
+    let linesLeft = Infinity;
+    globalThis.nextLine = () => {
+      if (linesLeft-- <= 0) throw new RangeError('interrupted');
+    };
+    const dml = secondCopy((text) => text.replace(STATEMENT, '$1nextLine();'));
+    const interruptions = await sweep(dml, (action, point) => {
+      linesLeft = point;
+      try {
+        action();
+      } finally {
+        linesLeft = Infinity;
+      }
+    });
+    assert.ok(interruptions > 500, `only ${interruptions} lines were tried`);
+  },
+
+  async 'nothing is lost when the stack overflows'() {
+    const interruptions = await sweep({ ...lowLevel, ...highLevel }, (action, point) => {
+      let framesToSpare = point;
+      let failure;
+      const descend = () => {
+        try {
+          descend();
+        } catch (overflow) {
+          if (framesToSpare-- > 0) throw overflow;
+          try {
+            action();
+          } catch (error) {
+            failure = error;
+          }
+        }
+      };
+      descend();
+      if (failure) throw failure;
+    });
+    assert.ok(interruptions > 10);
+  },
+
+  async 'jobs settle although a vm timeout ends a loop of other jobs'() {
+    const { crc, software, submit } = highLevel;
+    const loop = () => {
+      for (;;) submit(software, crc, data).get();
+    };
+    const promises = [];
+    for (let round = 0; round < 50; round++) {
+      for (let job = 0; job < 100; job++) promises.push(submit(software, crc, data).then());
+      assert.throws(() => runInNewContext('loop()', { loop }, { timeout: 2 }), /timed out/);
+      await sleep(1);
+    }
+    assert.ok((await Promise.all(promises)).every(({ crcValue }) => crcValue === expected));
+  },
+};

@@ -1,0 +1,143 @@
+// Things that must not be kept for ever, be shared wrongly between copies, or wait on a thread.
+
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { createContext, runInContext } from 'node:vm';
+import * as dml from 'dml-node';
+import { Job, Operation, Path, Status } from 'dml-node/lowlevel';
+import { MiB, PATTERN } from '../support/data.js';
+import {
+  buildLibrary,
+  collect,
+  residentMiB,
+  secondCopy,
+  threadCount,
+} from '../support/scenario-tools.js';
+
+const { ExecutionInterface, Platform, ThreadPool, alloc, crc, fill, hardware, software, submit } =
+  dml;
+
+/** Evaluates the low level in a context of its own, as a test runner does, and then `code` beside it. */
+function inNewContext(code, globals) {
+  const url = import.meta.resolve('dml-node/lowlevel');
+  const text = readFileSync(fileURLToPath(url), 'utf8')
+    .replaceAll('import.meta.dirname', JSON.stringify(dirname(fileURLToPath(url))))
+    .replaceAll('import.meta.url', JSON.stringify(url))
+    .replace(/^export \{[^}]*\};?$/gm, '');
+  const context = createContext({ process, Buffer, ...globals });
+  return new WeakRef(
+    runInContext(`(() => {${text}\n${code}})(); globalThis.witness = []`, context),
+  );
+}
+
+const FILL_JOB = `Object.assign(new Job(Path.Software), {
+  operation: Operation.Fill, pattern: 7n, destinationFirst: memory, destinationLength: memory.length })`;
+
+const WITHOUT_THREADS = `
+  import assert from 'node:assert/strict';
+  import { Platform, alloc, crc, execute, fill, hardware, software, submit } from 'dml-node';
+  const path = hardware.on(Platform.emulate({ timeoutMs: 1 }));
+  const size = 32 * 2 ** 20;
+  process.env.THREADS_LEFT = process.argv[1];
+  for (let round = 0; round < 5; round++) {
+    for (const memory of [new ArrayBuffer(size, { maxByteLength: size }), alloc(size)]) {
+      execute(path, fill, 1n, memory);
+      await submit(path, fill, 1n, memory);
+      assert.equal((await submit(software, crc, memory)).status, 'ok');
+    }
+  }`;
+
+const scenarios = {
+  async 'an idle copy of the package is collected with its context'() {
+    const memory = alloc(MiB);
+    const contexts = Array.from({ length: 20 }, () =>
+      inNewContext(`globalThis.job = ${FILL_JOB}; job.submit(); job.settled();`, { memory }),
+    );
+    for (let round = 0; round < 3; round++) await collect();
+    assert.ok(contexts.filter((context) => context.deref()).length <= 2);
+  },
+
+  async 'a copy of the package with work in flight is not collected'() {
+    const memory = alloc(512 * MiB);
+    const settled = new Promise((resolve) =>
+      inNewContext(`const job = ${FILL_JOB}; job.submit(); job.settled().then(resolve);`, {
+        memory,
+        resolve,
+      }),
+    );
+    await collect();
+    assert.deepEqual([await settled, memory.at(-8)], [Status.Ok, 7]);
+  },
+
+  async "one copy of the package does not take away another's guard"() {
+    const other = secondCopy();
+    const platform = Platform.emulate();
+    for (const [first, second] of [
+      [dml, other],
+      [other, dml],
+    ]) {
+      const data = new Uint8Array(64 * MiB);
+      const paused = first === dml ? platform : first.Platform.emulate();
+      paused.pause();
+      const long = first.submit(first.hardware.on(paused), first.fill, PATTERN, data);
+      second.submit(second.software, second.crc, data.subarray(0, MiB)).get();
+      data.buffer.transfer(16);
+      paused.resume();
+      assert.equal((await long).status, 'ok');
+    }
+  },
+
+  async 'drains cost in proportion to their number, and finish in order'() {
+    const platform = Platform.emulate({ timeoutMs: 600_000 });
+    platform.pause();
+    submit(hardware.on(platform), fill, PATTERN, alloc(64));
+    const before = residentMiB();
+    const drains = Array.from({ length: 30_000 }, () =>
+      Object.assign(new Job(Path.Auto, platform), { operation: Operation.Drain }),
+    );
+    for (const drain of drains) assert.equal(drain.submit(), Status.Ok);
+    assert.ok(residentMiB() - before < 150);
+    // The later ones still wait for the fill.
+    while (drains[10].cancel() === Status.BeingProcessed);
+    await sleep(20);
+    assert.equal(drains[11].check(), Status.BeingProcessed);
+    platform.resume();
+    assert.equal(await drains.at(-1).settled(), Status.Ok);
+    assert.ok(
+      drains.every(
+        (drain, index) => drain.check() === (index === 10 ? Status.Cancelled : Status.Ok),
+      ),
+    );
+  },
+};
+
+if (process.platform === 'linux') {
+  scenarios['a pool for each request leaves few threads, and idle ones retire'] = async () => {
+    const [data, pools, before] = [alloc(MiB), [], threadCount()];
+    for (let request = 0; request < 600; request++) {
+      const executor = pools[pools.push(new ThreadPool({ threads: 1 })) - 1];
+      await submit(software, crc, data, new ExecutionInterface({ executor }));
+    }
+    await sleep(200);
+    assert.ok(threadCount() < before + 100);
+    while (threadCount() > before + 4) await sleep(100);
+    assert.equal(
+      (await submit(software, crc, data, new ExecutionInterface({ executor: pools[0] }))).status,
+      'ok',
+    );
+  };
+
+  scenarios['no wait depends on a thread that could not be made'] = () => {
+    const env = { ...process.env, LD_PRELOAD: buildLibrary('thread-limit') };
+    for (const left of ['0', '1', '2'])
+      execFileSync(process.execPath, ['--input-type=module', '--eval', WITHOUT_THREADS, left], {
+        env,
+      });
+  };
+}
+
+export default scenarios;
