@@ -15,7 +15,7 @@ import {
   decodeDescriptor,
   encodeDescriptor,
 } from 'dml-node/lowlevel';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { evaluate } from './support/child.js';
 import { KiB, PATTERN, detach, noise, slowCrc } from './support/data.js';
 
