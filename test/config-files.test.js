@@ -46,6 +46,10 @@ test('numbers load in each form that has been printed', (t) => {
   ]);
 });
 
+test('a name that is not text is left out', (t) => {
+  t.deepEqual(load(t, device('dsa0', {}, { name: null })), load(t, device('dsa0', {}, {})));
+});
+
 test('a template with X for its number is device 0, or the next that is free', (t) => {
   t.deepEqual(load(t, device('dsaX', {}, {}, {})), load(t, device('dsa0', {}, {}, {})));
   const both = load(t, device('iaxX', {}, {}), device('dsaX', {}, {}), device('dsa1', {}, {}));
@@ -70,6 +74,7 @@ test('what `list` prints under headings loads', (t) => {
 const UNUSED = [
   [{ type: 'kernel' }, /its type is kernel/],
   [{ type: 'mdev' }, /its type is mdev/],
+  [{ type: ' User. ' }, /its type is User\.;/],
   [{ state: 'disabled' }, /disabled/],
   [{ state: 'locked' }, /disabled/],
   [{ ats_disable: 1 }, /ats_disable/],

@@ -48,7 +48,7 @@ export function readDevices(path: string): Devices {
   );
   const devices = objectsIn(values);
   numberTemplates(devices);
-  devices.flatMap(withDescendants).forEach(normaliseNumbers);
+  devices.flatMap(withDescendants).forEach(normalise);
   return {
     entries: values.map((value, index) => ({ value, keys: values === json ? [index] : [] })),
     mentionsQueue: /"wq\w+\.\d+"/i.test(text),
@@ -102,7 +102,9 @@ function numberTemplates(devices: Members[]): void {
   }
 }
 
-function normaliseNumbers(entry: Members): void {
+function normalise(entry: Members): void {
+  if (typeof entry.name !== 'string') delete entry.name;
+  if (typeof entry.type === 'string') entry.type = entry.type.trim();
   for (const [key, value] of Object.entries(entry)) {
     if (typeof value !== 'number' || !Number.isInteger(value)) continue;
     // For a file that the kernel lacks, accel-config prints the negated error, signed or not.

@@ -108,7 +108,7 @@ export const deviceSchema = lazySchema((z): ZodType<DeviceEntry> => {
         block_on_fault: toggle,
         prs_disable: toggle,
         ats_disable: toggle,
-        type: text('must be one word, such as "user"', /^[\w-]{1,32}$/),
+        type: text('must be one word, such as "user"', /^\S{1,32}$/),
         name: z.string({ error: 'must be text' }),
         driver_name: word,
         state: word,
