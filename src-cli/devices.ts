@@ -18,7 +18,8 @@ export function describeCpu(): string {
 
 export function describeQueue(queue: QueueInfo): string {
   const missing = Object.values(Operation).filter(
-    (operation) => !queue.operations.includes(operation),
+    // Only later devices have DIX, so it is named where it is there, and not where it is missing.
+    (operation) => operation !== Operation.DixGenerate && !queue.operations.includes(operation),
   );
   const names = (operations: readonly number[]): string =>
     operations.map((each) => nameIn(Operation, each)).join(', ');
@@ -32,6 +33,7 @@ export function describeQueue(queue: QueueInfo): string {
     `batches to ${queue.maxBatchSize}`,
     queue.blockOnFault ? 'can block on faults' : 'cannot block on faults',
     missing.length === 0 ? 'all operations' : offers,
+    ...(queue.operations.includes(Operation.DixGenerate) ? ['has DIX'] : []),
   ].join('; ');
 }
 

@@ -1,6 +1,7 @@
 // Between a call and a job: arguments go into its fields, and its outputs become a result.
 
 import { type Batch, type Bytes, type Job, Status, byteLength } from '../src-lowlevel/index.js';
+import { type Blocks, withBlocks } from './blocks.js';
 import { checkInteger, checkObject } from './checks.js';
 import { toDifConfig } from './dif-options.js';
 import type { Plan, Role } from './op.js';
@@ -62,8 +63,11 @@ function loadArgument(job: Job, plan: Plan, role: Role, argument: unknown): AnyR
     case 'crc':
       job.crc = argument === undefined ? 0 : (argument as number);
       break;
+    case 'crc64':
+      job.crc64 = argument === undefined ? 0n : (argument as bigint);
+      break;
     case 'difConfig':
-      job.difConfig = toDifConfig(plan.operation, argument);
+      job.difConfig = toDifConfig(plan.declaration, argument);
       break;
     case 'batch':
       job.batch = batchOf(argument);
@@ -126,7 +130,7 @@ function refuseLengths(plan: Plan, args: readonly unknown[]): AnyResult {
 }
 
 export function refuse(plan: Plan, status: StatusName, message: string): AnyResult {
-  return makeFailure(plan.result, status, message);
+  return withBlocks(plan, makeFailure(plan.result, status, message), undefined);
 }
 
 /** The result of a job, or of a batch's task, that ended with `status`. */
@@ -134,8 +138,15 @@ export function resultOf(
   plan: Plan,
   status: Status,
   source: Outputs & { readonly message: string },
+  blocks?: Blocks,
 ): AnyResult {
-  if (status === Status.Ok) return makeResult(plan.result, 'ok', source);
-  const outputs = hasOutputs(status, plan.result) ? source : NO_OUTPUTS;
-  return makeFailure(plan.result, nameOf(status), source.message, outputs);
+  if (status === Status.Ok) return withBlocks(plan, makeResult(plan.result, 'ok', source), blocks);
+  const isBegun = hasOutputs(status, plan.result);
+  const failure = makeFailure(
+    plan.result,
+    nameOf(status),
+    source.message,
+    isBegun ? source : NO_OUTPUTS,
+  );
+  return withBlocks(plan, failure, isBegun ? blocks : undefined);
 }

@@ -2,6 +2,7 @@
 
 import { type DifConfig, DifFlag, Operation } from '../src-lowlevel/index.js';
 import { checkInteger, checkObject, unknownKey } from './checks.js';
+import type { Declaration } from './op.js';
 
 /** How blocks are laid out and guarded. */
 export interface DifFormat {
@@ -48,10 +49,10 @@ export interface DifReplacements extends DifTags {
   keepReferenceTag?: boolean | undefined;
 }
 
-/** The options of `difCheck` and `difStrip`. */
+/** The options of `difCheck`, `difStrip` and `dixCheck`. */
 export interface DifCheckOptions extends DifFormat, DifExpectations {}
 
-/** The options of `difInsert`. */
+/** The options of `difInsert` and `dixGenerate`. */
 export interface DifInsertOptions extends DifFormat, DifTags {}
 
 /** The options of `difUpdate`. */
@@ -142,7 +143,7 @@ const UPDATE = nested({
   destination: nested(REPLACEMENTS),
 });
 
-export function toDifConfig(operation: number, options: unknown): DifConfig {
+export function toDifConfig({ operation, result }: Declaration, options: unknown): DifConfig {
   const config: Config = {
     flags: 0,
     blockSize: 512,
@@ -153,8 +154,7 @@ export function toDifConfig(operation: number, options: unknown): DifConfig {
     destinationApplicationTagSeed: 0,
     destinationApplicationTagMask: 0,
   };
-  const read =
-    operation === Operation.DifInsert ? INSERT : operation === Operation.DifUpdate ? UPDATE : CHECK;
+  const read = operation === Operation.DifUpdate ? UPDATE : result === 'dif' ? CHECK : INSERT;
   if (options !== undefined) read(config, options, 'options');
   return config;
 }

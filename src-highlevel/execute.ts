@@ -2,11 +2,12 @@
 // call's time is the call itself, so `execute` must be small enough for the engine to inline into its
 // callers, and must make no array of its arguments. The plain way is `executeJob`.
 
-import { DirectCall } from '../src-lowlevel/index.js';
+import { DirectCall, type Job } from '../src-lowlevel/index.js';
+import { loadBlocks } from './blocks.js';
 import { load, resultOf } from './call.js';
 import { type Op, type Plan, planOf } from './op.js';
 import { type ExecutionPath, jobsOf } from './paths.js';
-import type { AnyResult, Result } from './results.js';
+import type { AnyResult, Crc64Result, CrcResult, Result } from './results.js';
 
 const { DECLINED } = DirectCall;
 
@@ -40,11 +41,12 @@ export function tryDirect(
   a: unknown,
   b: unknown,
   c: unknown,
-): AnyResult | undefined {
+): Result | undefined {
   const { direct, scalarAt, result } = plan;
   if (direct === undefined) return undefined;
   // A pattern comes before the views, and a seed after them.
   const scalar = scalarAt < 0 ? 0 : scalarAt === 0 ? a : scalarAt === 1 ? b : c;
+  if (result === 'crc64') return tryCrc64(direct, limit, scalar, a, b);
   const value = direct.run(
     limit,
     scalar === undefined ? 0 : (scalar as number),
@@ -53,8 +55,19 @@ export function tryDirect(
     c,
   );
   if (value === DECLINED) return undefined;
-  if (result === 'crc') return { status: 'ok', crcValue: value };
+  if (result === 'crc') return { status: 'ok', crcValue: value } as CrcResult;
   return result === 'compare' ? compared(value) : { status: 'ok' };
+}
+
+function tryCrc64(
+  direct: DirectCall,
+  limit: number,
+  seed: unknown = 0n,
+  src: unknown,
+  dst: unknown,
+): Crc64Result | undefined {
+  const crcValue = direct.runCrc64(limit, seed as bigint, src, dst);
+  return crcValue === undefined ? undefined : { status: 'ok', crcValue };
 }
 
 function compared(offset: number): AnyResult {
@@ -64,9 +77,14 @@ function compared(offset: number): AnyResult {
 function executeJob({ jobs, numaId }: ExecutionPath, plan: Plan, ...args: unknown[]): Result {
   const job = jobs.borrow();
   job.numaId = numaId;
-  const result = load(job, plan, args) ?? resultOf(plan, job.execute(), job);
+  const result = load(job, plan, args) ?? run(job, plan);
   jobs.giveBack(job);
   return result;
+}
+
+function run(job: Job, plan: Plan): Result {
+  const blocks = loadBlocks(job, plan);
+  return resultOf(plan, job.execute(), job, blocks);
 }
 
 // The engine inlines nothing through a proxy, which takes a fifth off a small call.

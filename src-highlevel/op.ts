@@ -9,7 +9,8 @@ import {
   Operation,
   Path,
 } from '../src-lowlevel/index.js';
-import type { Result, ResultKind } from './results.js';
+import { checkInteger } from './checks.js';
+import type { BlocksResult, DifCheckResult, Result, ResultKind } from './results.js';
 
 declare const signature: unique symbol;
 
@@ -52,6 +53,18 @@ export interface CrcOp<Args extends unknown[], Outcome extends Result> extends M
   bypassDataReflection(): this;
 }
 
+/** An operation that can run on each block of its input by itself. */
+export interface BlockwiseOp<Blockwise extends Op> {
+  /** Gives an entry for each block of `size` bytes, the last of which may be short. */
+  perBlock(size: number): Blockwise;
+}
+
+/** A check that can go on past a bad block. */
+export interface CheckingOp<Args extends unknown[]> extends MemoryOp<Args, DifCheckResult> {
+  /** Gives each block's `DifResult` bits, which are 0 for a sound one. */
+  perBlock(): MemoryOp<Args, BlocksResult>;
+}
+
 /** The operation that flushes the cache. */
 export interface FlushOp<Args extends unknown[]> extends MemoryOp<Args> {
   /**
@@ -69,11 +82,12 @@ export type Role =
   | 'destinationSecond'
   | 'pattern'
   | 'crc'
+  | 'crc64'
   | 'difConfig'
   | 'batch'
   | 'deltaResult';
 type Modifier = Exclude<
-  keyof (ComparingOp<[], Result> & CrcOp<[], Result> & FlushOp<[]>),
+  keyof (ComparingOp<[], Result> & CrcOp<[], Result> & FlushOp<[]> & CheckingOp<[]>),
   keyof Op
 >;
 
@@ -83,10 +97,10 @@ export interface Declaration {
   flags?: number;
   /** Each argument's name and role, in order. */
   parameters: Record<string, Role>;
-  /** Whether the destinations must be as long as the source. A second source always must. */
-  sameLength?: boolean;
+  /** The views that must be of one length. */
+  sameLength?: string[];
   result: ResultKind;
-  modifiers: Modifier[];
+  modifiers: readonly Modifier[];
 }
 
 /** It never runs. Names that a job has checked once cost other jobs nothing to take. */
@@ -97,7 +111,15 @@ function namesOf({ name, parameters }: Declaration): FieldNames {
   const by: Partial<Record<Role, string>> = Object.fromEntries(
     Object.entries(parameters).map(([parameter, role]) => [role, parameter]),
   );
-  const { sourceFirst, sourceSecond, destinationFirst, destinationSecond, crc, deltaResult } = by;
+  const {
+    sourceFirst,
+    sourceSecond,
+    destinationFirst,
+    destinationSecond,
+    crc,
+    crc64,
+    deltaResult,
+  } = by;
   namer.names = {
     operation: name,
     sourceFirst,
@@ -105,6 +127,7 @@ function namesOf({ name, parameters }: Declaration): FieldNames {
     destinationFirst,
     destinationSecond,
     crc,
+    crc64,
     sourceLength: deltaResult ? `${deltaResult}.deltaRecordSize` : `the length of ${sourceFirst}`,
     destinationLength: `the length of ${destinationFirst}`,
   };
@@ -125,20 +148,26 @@ export class Plan {
   /** Each argument's role, in order. */
   readonly roles: readonly Role[];
   readonly arity: number;
+  readonly isBlockwise: boolean;
   /** The positions of the views that must be of one length. */
   readonly sameLength: readonly number[];
   readonly names: FieldNames;
   /** The quick way to run it, if it has one. */
   readonly direct: DirectCall | undefined;
+  /** The bytes in a block with `perBlock`; 0 if its options say, or if it has no blocks. */
+  readonly blockLength: number;
   /** The position of its pattern or seed, or -1. */
   readonly scalarAt: number;
   /** Modifiers are often applied inside a loop, so each variant of a declaration is made once. */
   readonly #variants: Map<number, Plan>;
+  /** Sizes are without number, so only the last is remembered. */
+  readonly #sized: { last?: Plan } = {};
 
   constructor(
     declaration: Declaration,
     flags = declaration.flags ?? 0,
     expectedResult = 0,
+    blockLength = 0,
     variants = new Map<number, Plan>(),
   ) {
     const roles = Object.values(declaration.parameters);
@@ -147,19 +176,19 @@ export class Plan {
     this.operation = declaration.operation;
     this.flags = flags;
     this.expectedResult = expectedResult;
-    this.result = declaration.result;
+    this.result = flags & Flag.PerBlock ? 'plain' : declaration.result;
+    this.blockLength = blockLength;
+    this.isBlockwise = (flags & Flag.PerBlock) !== 0;
     this.roles = roles;
     this.arity = roles.length;
-    const matched = roles.filter(
-      (role) =>
-        role.startsWith('source') || (declaration.sameLength && role.startsWith('destination')),
+    this.sameLength = Object.keys(declaration.parameters).flatMap((name, position) =>
+      declaration.sameLength?.includes(name) ? [position] : [],
     );
-    this.sameLength = matched.length > 1 ? matched.map((role) => roles.indexOf(role)) : [];
     this.names = namesOf(declaration);
     this.direct = DirectCall.supports(this.operation, flags)
       ? new DirectCall(this.operation, flags)
       : undefined;
-    this.scalarAt = roles.findIndex((role) => role === 'pattern' || role === 'crc');
+    this.scalarAt = roles.findIndex((role) => role === 'pattern' || role.startsWith('crc'));
     this.#variants = variants;
     Object.freeze(this);
   }
@@ -198,6 +227,21 @@ export class Plan {
     return this.#modified('dontInvalidateCache', Flag.DontInvalidateCache);
   }
 
+  perBlock(size?: number): Plan {
+    const takesSize = !this.roles.includes('difConfig');
+    const blockwise = this.#modified('perBlock', Flag.PerBlock);
+    if (!takesSize && size !== undefined)
+      throw new TypeError(
+        `${this.name}.perBlock() takes no size; give blockSize in the call's options`,
+      );
+    if (!takesSize) return blockwise;
+    if (checkInteger('size', size, Number.MAX_SAFE_INTEGER) === 0)
+      throw new RangeError('size must be at least 1, but it is 0');
+    if (blockwise.#sized.last?.blockLength !== size)
+      blockwise.#sized.last = new Plan(this.declaration, blockwise.flags, 0, size);
+    return blockwise.#sized.last!;
+  }
+
   #modified(modifier: Modifier, flag: number, expectedResult = this.expectedResult): Plan {
     const { modifiers } = this.declaration;
     if (!modifiers.includes(modifier)) {
@@ -206,9 +250,16 @@ export class Plan {
       );
     }
     const flags = this.flags | flag;
+    if (flags & Flag.PerBlock && flags & Flag.CheckResult && this.declaration.result === 'compare')
+      throw new TypeError(
+        `${this.name} cannot have both perBlock and an expectation; look at its blocks instead`,
+      );
     const key = flags * 8 + expectedResult;
     if (!this.#variants.has(key))
-      this.#variants.set(key, new Plan(this.declaration, flags, expectedResult, this.#variants));
+      this.#variants.set(
+        key,
+        new Plan(this.declaration, flags, expectedResult, this.blockLength, this.#variants),
+      );
     return this.#variants.get(key)!;
   }
 }

@@ -3,6 +3,8 @@
 import { type Bytes, Flag, Operation } from '../src-lowlevel/index.js';
 import type { DifCheckOptions, DifInsertOptions, DifUpdateOptions } from './dif-options.js';
 import {
+  type BlockwiseOp,
+  type CheckingOp,
   type ComparingOp,
   type CrcOp,
   type FlushOp,
@@ -11,13 +13,28 @@ import {
   declare,
 } from './op.js';
 import type {
+  BlocksResult,
   CompareResult,
+  Crc64Result,
   CrcResult,
   DeltaResult,
   DifCheckResult,
   MoveResult,
+  Result,
 } from './results.js';
 
+/** A comparison, which can also go block by block. */
+export type Comparison<Args extends unknown[]> = ComparingOp<Args, CompareResult> &
+  BlockwiseOp<MemoryOp<Args, BlocksResult>>;
+
+/** A CRC, which can also go block by block. */
+export type Checksum<Args extends unknown[], Outcome extends Result, Entries> = CrcOp<
+  Args,
+  Outcome
+> &
+  BlockwiseOp<CrcOp<Args, BlocksResult<Entries>>>;
+
+const CRC_MODIFIERS = ['blockOnFault', 'bypassReflection', 'bypassDataReflection'] as const;
 const WRITES = Flag.PrefetchCache;
 const COPYING = { src: 'sourceFirst', dst: 'destinationFirst' } as const;
 
@@ -37,7 +54,7 @@ export const memMove: MemoryOp<[src: Bytes, dst: Bytes], MoveResult> = declare({
   operation: Operation.MemMove,
   flags: WRITES,
   parameters: COPYING,
-  sameLength: true,
+  sameLength: ['src', 'dst'],
   result: 'move',
   modifiers: ['blockOnFault'],
 });
@@ -48,7 +65,7 @@ export const memCopy: MemoryOp<[src: Bytes, dst: Bytes], MoveResult> = declare({
   operation: Operation.MemMove,
   flags: WRITES | Flag.CopyOnly,
   parameters: COPYING,
-  sameLength: true,
+  sameLength: ['src', 'dst'],
   result: 'move',
   modifiers: ['blockOnFault'],
 });
@@ -69,27 +86,28 @@ export const dualcast: MemoryOp<[src: Bytes, dst1: Bytes, dst2: Bytes]> = declar
   operation: Operation.Dualcast,
   flags: WRITES,
   parameters: { src: 'sourceFirst', dst1: 'destinationFirst', dst2: 'destinationSecond' },
-  sameLength: true,
+  sameLength: ['src', 'dst1', 'dst2'],
   result: 'plain',
   modifiers: ['blockOnFault'],
 });
 
 /** Finds the first byte at which two views differ. */
-export const compare: ComparingOp<[src1: Bytes, src2: Bytes], CompareResult> = declare({
+export const compare: Comparison<[src1: Bytes, src2: Bytes]> = declare({
   name: 'compare',
   operation: Operation.Compare,
   parameters: { src1: 'sourceFirst', src2: 'sourceSecond' },
+  sameLength: ['src1', 'src2'],
   result: 'compare',
-  modifiers: ['blockOnFault', 'expectEqual', 'expectNotEqual'],
+  modifiers: ['blockOnFault', 'expectEqual', 'expectNotEqual', 'perBlock'],
 });
 
 /** Finds the first word at which `src` differs from what `fill` would write. */
-export const comparePattern: ComparingOp<[pattern: bigint, src: Bytes], CompareResult> = declare({
+export const comparePattern: Comparison<[pattern: bigint, src: Bytes]> = declare({
   name: 'comparePattern',
   operation: Operation.ComparePattern,
   parameters: { pattern: 'pattern', src: 'sourceFirst' },
   result: 'compare',
-  modifiers: ['blockOnFault', 'expectEqual', 'expectNotEqual'],
+  modifiers: ['blockOnFault', 'expectEqual', 'expectNotEqual', 'perBlock'],
 });
 
 /**
@@ -102,6 +120,7 @@ export const createDelta: ComparingOp<[src1: Bytes, src2: Bytes, delta: Bytes], 
     operation: Operation.DeltaCreate,
     flags: WRITES,
     parameters: { src1: 'sourceFirst', src2: 'sourceSecond', delta: 'destinationFirst' },
+    sameLength: ['src1', 'src2'],
     result: 'delta',
     modifiers: ['blockOnFault', 'expectEqual', 'expectNotEqual'],
   });
@@ -119,13 +138,13 @@ export const applyDelta: MemoryOp<
 });
 
 /** Computes the CRC-32C of `src`, continuing from `seed`, which is 0 by default. */
-export const crc: CrcOp<[src: Bytes, seed?: number], CrcResult> = declare({
+export const crc: Checksum<[src: Bytes, seed?: number], CrcResult, Uint32Array> = declare({
   name: 'crc',
   operation: Operation.Crc,
   flags: Flag.CrcReadSeed,
   parameters: { src: 'sourceFirst', seed: 'crc' },
   result: 'crc',
-  modifiers: ['blockOnFault', 'bypassReflection', 'bypassDataReflection'],
+  modifiers: [...CRC_MODIFIERS, 'perBlock'],
 });
 
 /** Copies `src` to `dst` and computes its CRC-32C, in one pass. */
@@ -134,18 +153,39 @@ export const copyCrc: CrcOp<[src: Bytes, dst: Bytes, seed?: number], CrcResult> 
   operation: Operation.CopyCrc,
   flags: WRITES | Flag.CrcReadSeed,
   parameters: { ...COPYING, seed: 'crc' },
-  sameLength: true,
+  sameLength: ['src', 'dst'],
   result: 'crc',
-  modifiers: ['blockOnFault', 'bypassReflection', 'bypassDataReflection'],
+  modifiers: CRC_MODIFIERS,
+});
+
+/** Computes the CRC-64/NVME of `src`, continuing from `seed`, which is 0n by default. */
+export const crc64: Checksum<[src: Bytes, seed?: bigint], Crc64Result, BigUint64Array> = declare({
+  name: 'crc64',
+  operation: Operation.Crc,
+  flags: Flag.CrcReadSeed | Flag.Crc64,
+  parameters: { src: 'sourceFirst', seed: 'crc64' },
+  result: 'crc64',
+  modifiers: [...CRC_MODIFIERS, 'perBlock'],
+});
+
+/** Copies `src` to `dst` and computes its CRC-64/NVME, in one pass. */
+export const copyCrc64: CrcOp<[src: Bytes, dst: Bytes, seed?: bigint], Crc64Result> = declare({
+  name: 'copyCrc64',
+  operation: Operation.CopyCrc,
+  flags: WRITES | Flag.CrcReadSeed | Flag.Crc64,
+  parameters: { ...COPYING, seed: 'crc64' },
+  sameLength: ['src', 'dst'],
+  result: 'crc64',
+  modifiers: CRC_MODIFIERS,
 });
 
 /** Verifies T10-DIF blocks, each of which is its data and then an 8-byte field. */
-export const difCheck: MemoryOp<[src: Bytes, options?: DifCheckOptions], DifCheckResult> = declare({
+export const difCheck: CheckingOp<[src: Bytes, options?: DifCheckOptions]> = declare({
   name: 'difCheck',
   operation: Operation.DifCheck,
   parameters: { src: 'sourceFirst', options: 'difConfig' },
   result: 'dif',
-  modifiers: ['blockOnFault'],
+  modifiers: ['blockOnFault', 'perBlock'],
 });
 
 /** Copies blocks of data to `dst`, adding an 8-byte T10-DIF field after each. */
@@ -184,6 +224,28 @@ export const difUpdate: MemoryOp<
   result: 'dif',
   modifiers: ['blockOnFault'],
 });
+
+/** Writes the 8-byte T10-DIF field of each block of `data` to `fields`, one after another (DIX). */
+export const dixGenerate: MemoryOp<[data: Bytes, fields: Bytes, options?: DifInsertOptions]> =
+  declare({
+    name: 'dixGenerate',
+    operation: Operation.DixGenerate,
+    flags: WRITES,
+    parameters: { data: 'sourceFirst', fields: 'destinationFirst', options: 'difConfig' },
+    result: 'plain',
+    modifiers: ['blockOnFault'],
+  });
+
+/** Verifies blocks of `data` against their fields, as `dixGenerate` lays those out. */
+export const dixCheck: CheckingOp<[data: Bytes, fields: Bytes, options?: DifCheckOptions]> =
+  declare({
+    name: 'dixCheck',
+    operation: Operation.DixGenerate,
+    flags: Flag.CheckResult,
+    parameters: { data: 'sourceFirst', fields: 'sourceSecond', options: 'difConfig' },
+    result: 'dif',
+    modifiers: ['blockOnFault', 'perBlock'],
+  });
 
 /** Writes back and evicts every cache line that `dst` touches. */
 export const cacheFlush: FlushOp<[dst: Bytes]> = declare({

@@ -49,6 +49,18 @@ export interface CrcResult extends Result {
   crcValue: number;
 }
 
+/** The result of `crc64` and `copyCrc64`. */
+export interface Crc64Result extends Result {
+  /** The CRC. As a seed, it continues the same CRC. */
+  crcValue: bigint;
+}
+
+/** The result of an operation with `perBlock`. A bad block leaves the status `ok`. */
+export interface BlocksResult<Entries = Uint8Array> extends Result {
+  /** An entry for each block: its CRC, or else 0 for equal or sound. A refused call has none. */
+  blocks: Entries;
+}
+
 /** The result of `compare` and `comparePattern`. */
 export interface CompareResult extends Result {
   /** 0 for equal, 1 for different. */
@@ -76,7 +88,7 @@ export interface DifMismatch {
   allOnes: boolean;
 }
 
-/** The result of `difCheck`, `difStrip` and `difUpdate`. A bad block gives the status `error`. */
+/** The result of `difCheck`, `difStrip`, `difUpdate` and `dixCheck`. A bad block gives the status `error`. */
 export interface DifCheckResult extends Result {
   /** The low level's `DifResult` bits for the bad block; 0 if there is none. */
   result: number;
@@ -96,13 +108,14 @@ export interface BatchResult extends Result {
 export type AnyResult = Result & Partial<CrcResult & DeltaResult & DifCheckResult & BatchResult>;
 
 /** Which fields an operation's result has. */
-export type ResultKind = 'plain' | 'move' | 'crc' | 'compare' | 'delta' | 'dif' | 'batch';
+export type ResultKind = 'plain' | 'move' | 'crc' | 'crc64' | 'compare' | 'delta' | 'dif' | 'batch';
 
 /** What a job and a batch's task both report. */
 export interface Outputs {
   readonly result: number;
   readonly bytesCompleted: number;
   readonly crc: number;
+  readonly crc64?: bigint;
   readonly destinationLength: number;
 }
 
@@ -152,10 +165,12 @@ export function makeResult(kind: ResultKind, status: StatusName, outputs: Output
 
 /** Kept apart so that `makeResult` stays small enough to be inlined. */
 function makeRarerResult(
-  kind: 'delta' | 'dif' | 'batch',
+  kind: 'crc64' | 'delta' | 'dif' | 'batch',
   status: StatusName,
   outputs: Outputs,
 ): AnyResult {
+  // `AnyResult` was released with a number here.
+  if (kind === 'crc64') return { status, crcValue: (outputs.crc64 ?? 0n) as unknown as number };
   const { result, bytesCompleted } = outputs;
   if (kind === 'batch') return { status, operationsCompleted: bytesCompleted };
   if (kind === 'delta')

@@ -1,5 +1,5 @@
 import { type Allocator, Batch, type Job, Operation, Path, Status } from '../src-lowlevel/index.js';
-import { batches, load, resultOf } from './call.js';
+import { batches, load, refuse, resultOf } from './call.js';
 import { checkInteger } from './checks.js';
 import { MAX_BATCH_SLOTS } from './generated/limits.js';
 import { JobSource } from './jobs.js';
@@ -11,6 +11,8 @@ import {
   type StatusName,
   nameOf,
 } from './results.js';
+
+const NO_BLOCKS = 'a sequence cannot hold a call with perBlock; run it by itself';
 
 /** These jobs carry each added call's fields to its slot. They never run. */
 const carriers = new JobSource(Path.Software);
@@ -46,7 +48,7 @@ export class Sequence {
     return this.#message;
   }
 
-  /** Checks a call and appends it. It takes any operation but `batch`. A refusal adds nothing. */
+  /** Checks a call and appends it. It takes any operation but `batch`, without `perBlock`. A refusal adds nothing. */
   add<Args extends unknown[], Outcome extends Result>(
     op: Op<Args, Outcome>,
     ...args: Outcome extends BatchResult ? [never] : NoInfer<Args>
@@ -54,7 +56,9 @@ export class Sequence {
   add(op: Op, ...args: unknown[]): StatusName {
     const plan = planOf(op);
     const carrier = carriers.borrow();
-    const refusal = load(carrier, plan, args);
+    const refusal = plan.isBlockwise
+      ? refuse(plan, 'unsupported_operation', NO_BLOCKS)
+      : load(carrier, plan, args);
     this.#message = refusal?.message ?? '';
     const status = refusal?.status ?? this.#append(plan, carrier);
     carriers.giveBack(carrier);

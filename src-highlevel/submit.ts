@@ -1,5 +1,6 @@
 import { Status, ThreadPool } from '../src-lowlevel/index.js';
 import { ABORTED, abortWith } from './abort.js';
+import { loadBlocks } from './blocks.js';
 import { load, refuse, resultOf } from './call.js';
 import { Deferred } from './deferred.js';
 import { tryDirect } from './execute.js';
@@ -54,7 +55,12 @@ function submitJob(
   { executor, allocator, signal }: ExecutionInterface,
 ): Work {
   const lender = allocator || typeof executor === 'function' ? undefined : jobs;
-  const call = { plan, job: lender?.borrow() ?? jobs.create(allocator), lender };
+  const call: Call = {
+    plan,
+    job: lender?.borrow() ?? jobs.create(allocator),
+    lender,
+    blocks: undefined,
+  };
   call.job.numaId = numaId;
   const refusal =
     load(call.job, plan, args) ??
@@ -71,6 +77,7 @@ function dispatch(
   executor: ExecutionInterface['executor'],
 ): Finished | Running | Deferred {
   const { plan, job } = call;
+  call.blocks = loadBlocks(job, plan);
   if (executor instanceof ThreadPool) job.threadPool = executor;
   if (typeof executor !== 'function') return start(call);
   const verdict = job.validate();

@@ -1,6 +1,7 @@
 // The states that submitted work can be found in.
 
 import { Job, Path, Status } from '../src-lowlevel/index.js';
+import type { Blocks } from './blocks.js';
 import { resultOf } from './call.js';
 import type { JobSource } from './jobs.js';
 import type { Plan } from './op.js';
@@ -24,6 +25,7 @@ export interface Call {
   readonly job: Job;
   /** Where the job goes back to, if it was borrowed. */
   readonly lender: JobSource | undefined;
+  blocks: Blocks | undefined;
 }
 
 const FULFILLED = Promise.resolve();
@@ -75,10 +77,10 @@ export class Running implements Work {
 
   poll(): Result | undefined {
     if (this.#call === undefined) return this.#result;
-    const { plan, job, lender } = this.#call;
+    const { plan, job, lender, blocks } = this.#call;
     const status = job.check();
     if (status === Status.BeingProcessed) return undefined;
-    this.#result ??= resultOf(plan, status, job);
+    this.#result ??= resultOf(plan, status, job, blocks);
     this.#call = undefined;
     lender?.giveBack(job);
     this.onEnded?.();

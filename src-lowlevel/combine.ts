@@ -13,9 +13,22 @@ export function crc32cCombine(
   second: number,
   secondLength: number | bigint,
 ): number {
-  const length =
-    typeof secondLength === 'bigint'
-      ? checkUint64('secondLength', secondLength)
-      : BigInt(checkInteger('secondLength', secondLength, 0, Number.MAX_SAFE_INTEGER));
+  const length = checkLength(secondLength);
   return addon.combineCrcs(checkUint32('first', first), checkUint32('second', second), length);
+}
+
+/** The same as `crc32cCombine`, for CRC-64/NVME. */
+export function crc64nvmeCombine(
+  first: bigint,
+  second: bigint,
+  secondLength: number | bigint,
+): bigint {
+  const length = checkLength(secondLength);
+  return addon.combineWideCrcs(checkUint64('first', first), checkUint64('second', second), length);
+}
+
+function checkLength(length: number | bigint): bigint {
+  return typeof length === 'bigint'
+    ? checkUint64('secondLength', length)
+    : BigInt(checkInteger('secondLength', length, 0, Number.MAX_SAFE_INTEGER));
 }

@@ -2,7 +2,7 @@
 
 export { type AllocOptions, alloc } from './memory/alloc.js';
 export { Batch, type TaskOutcome } from './jobs/batch.js';
-export { crc32cCombine } from './combine.js';
+export { crc32cCombine, crc64nvmeCombine } from './combine.js';
 export {
   DifFlag,
   DifResult,

@@ -32,7 +32,7 @@ test('the default emulator is one shared queue that offers everything', (t) => {
     {
       ...queue,
       blockOnFault: true,
-      operations: Object.values(Operation),
+      operations: Object.values(Operation).filter((each) => each !== Operation.DixGenerate),
       usable: true,
       reason: null,
     },

@@ -1,4 +1,4 @@
-// What an emulated device is unless told otherwise: an early DSA 1.0, which had all 17 operations.
+// What an emulated device is unless told otherwise: an early DSA 1.0, which had every operation but DIX.
 
 import { Operation } from '../generated/constants.js';
 
@@ -12,9 +12,12 @@ export const DEFAULT_QUEUE_SIZE = 128;
 export const DEFAULT_LABEL = 'emulated';
 export const DEFAULT_VERSION = '0x100';
 export const DEFAULT_CAPABILITIES = '0x40915f010f';
+const DEFAULT_OPERATIONS = Object.values(Operation).filter(
+  (each) => each !== Operation.DixGenerate,
+);
 
 /** A set of operations as sysfs writes it: bit k stands for opcode k. */
-export function operationWord(operations: readonly number[] = Object.values(Operation)): string {
+export function operationWord(operations: readonly number[] = DEFAULT_OPERATIONS): string {
   return `0x${operations.reduce((bits, opcode) => bits | (1n << BigInt(opcode)), 0n).toString(16)}`;
 }
 

@@ -40,6 +40,7 @@ export const Operation = Object.freeze({
   DifInsert: 19,
   DifStrip: 20,
   DifUpdate: 21,
+  DixGenerate: 23,
   CacheFlush: 32,
 });
 /** A member of `Operation`. */
@@ -53,7 +54,7 @@ export const Flag = Object.freeze({
   BlockOnFault: 0x2,
   /** Refuse a move whose source and destination overlap. */
   CopyOnly: 0x20,
-  /** Test the result against the expected one. */
+  /** Test the result against the expected one. DixGenerate tests stored fields, and writes none. */
   CheckResult: 0x80,
   /** Hint: leave the output in the cache. */
   PrefetchCache: 0x100,
@@ -75,6 +76,10 @@ export const Flag = Object.freeze({
   CrcBypassReflection: 0x20000,
   /** Feed each byte to the CRC most significant bit first. */
   CrcBypassDataReflection: 0x40000,
+  /** Compute CRC-64/NVME in place of CRC-32C, with `crc64` in place of `crc`. */
+  Crc64: 0x80000,
+  /** Test each block by itself, and store an entry for each in the first destination. */
+  PerBlock: 0x20000000,
   /** Take a DIF strip whose source starts just above its destination. Not one of Intel's. */
   DifStripAllowAdjacent: 0x40000000,
 });

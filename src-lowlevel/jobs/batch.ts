@@ -1,9 +1,9 @@
 import type { Call } from '../native/addon.js';
 import { checkInteger } from '../checks.js';
-import { Operation, Status } from '../generated/constants.js';
-import { type Fields, type TaskFields, readWide, toFields } from './fields.js';
+import { Flag, Operation, Status } from '../generated/constants.js';
+import { type Fields, type TaskFields, readBigint, readWide, toFields } from './fields.js';
 import { call, calls, owners, session } from '../native/session.js';
-import { bufferOf, byteLength } from '../memory/views.js';
+import { type View, bufferOf, lengthOf } from '../memory/views.js';
 import type { FieldNames } from './names.js';
 import { type Allocator, allocateWords } from '../memory/word-memory.js';
 import * as Word from '../generated/words.js';
@@ -16,6 +16,8 @@ export interface TaskOutcome {
   offset: number;
   bytesCompleted: number;
   crc: number;
+  /** Only for a task with `Flag.Crc64`. */
+  crc64?: bigint;
   destinationLength: number;
   /** Why the task failed; empty if it did not. */
   message: string;
@@ -39,7 +41,7 @@ export class Batch {
    */
   flight: { poll(): Status } | null = null;
   /** @internal */
-  readonly views: (ArrayBufferView | null)[] = [];
+  readonly views: (View | null)[] = [];
   /** Each task's words for its messages. */
   readonly #names: FieldNames[] = [];
   #length: number;
@@ -51,7 +53,7 @@ export class Batch {
   #hasRun = false;
   #prepared = Word.NONE;
   /** One view of each buffer that the prepared tasks use, to notice if it is transferred. */
-  #sentinels: ArrayBufferView[] = [];
+  #sentinels: View[] = [];
 
   /**
    * @param count The number of slots, up to 4,194,304. Each is a Nop until it is set.
@@ -126,15 +128,17 @@ export class Batch {
     if (index >= this.#longestRun) slot[Word.STATUS] = Status.BatchError;
     const status = slot[Word.STATUS] as Status;
     const hasRun = status !== Status.BatchError && status !== Status.Cancelled;
-    const ran = hasRun ? slot[Word.OPERATION] : Operation.Nop;
+    const flags = slot[Word.FLAGS]!;
+    const ran = hasRun && !(flags & Flag.PerBlock) ? slot[Word.OPERATION] : Operation.Nop;
+    const isSummed = ran === Operation.Crc || ran === Operation.CopyCrc;
+    const isWide = (flags & Flag.Crc64) !== 0;
     return {
       status,
       result: slot[Word.RESULT]!,
       offset: readWide(slot, Word.OFFSET),
       bytesCompleted: readWide(slot, Word.BYTES_COMPLETED),
-      crc: slot[
-        ran === Operation.Crc || ran === Operation.CopyCrc ? Word.CRC_VALUE : Word.CRC_SEED
-      ]!,
+      crc: slot[isSummed && !isWide ? Word.CRC_VALUE : Word.CRC_SEED]!,
+      ...(isWide && { crc64: readBigint(slot, isSummed ? Word.CRC_VALUE : Word.CRC64_SEED) }),
       destinationLength:
         ran === Operation.DeltaCreate
           ? slot[Word.DELTA_SIZE]!
@@ -162,9 +166,7 @@ export class Batch {
     const prepared = call[Word.NEWLY_PREPARED_BATCH]!;
     if (prepared === Word.NONE) return;
     owners.register(this, prepared, this);
-    const views = this.views.filter(
-      (view) => view !== null && !isDetached(view),
-    ) as ArrayBufferView[];
+    const views = this.views.filter((view) => view !== null && !isDetached(view)) as View[];
     this.#sentinels = [...new Map(views.map((view) => [bufferOf(view), view])).values()];
     // Last, so that an interruption cannot leave prepared tasks unwatched.
     this.#prepared = prepared;
@@ -212,6 +214,6 @@ function explain(slot: Uint32Array, names: FieldNames | undefined): string {
   return session.message(names ?? null);
 }
 
-function isDetached(view: ArrayBufferView): boolean {
-  return byteLength(view) === 0;
+function isDetached(view: View): boolean {
+  return lengthOf(view) === 0;
 }

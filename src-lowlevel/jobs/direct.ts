@@ -1,20 +1,28 @@
 import { checkUint32, checkUint64 } from '../checks.js';
 import { Flag, Operation } from '../generated/constants.js';
-import { writePattern } from './fields.js';
 import { call, calls } from '../native/session.js';
-import { isByteArray, isImmutable, lengthOf } from '../memory/views.js';
+import {
+  CAN_BE_IMMUTABLE,
+  type View,
+  isByteArray,
+  isImmutable,
+  lengthOf,
+} from '../memory/views.js';
 import * as Word from '../generated/words.js';
 
 const { MemMove, Fill, Compare, ComparePattern, Dualcast, Crc, CopyCrc } = Operation;
 const OPERATIONS: number[] = [MemMove, Fill, Compare, ComparePattern, Dualcast, Crc, CopyCrc];
 const { DECLINED } = Word;
 
-const { direct } = calls;
+const { direct, directOnBytes } = calls;
 const answer = new Float64Array(call.buffer, 4 * Word.DIRECT_ANSWER, 1);
+const [pattern, seed64, value64] = [Word.PATTERN, Word.CRC64_SEED, Word.CRC_VALUE].map(
+  (at) => new BigUint64Array(call.buffer, 4 * at, 1),
+) as [BigUint64Array, BigUint64Array, BigUint64Array];
 
 /**
- * The cheapest way to run a small job on the CPU: one operation with fixed flags, over whole
- * `Buffer`s or `Uint8Array`s of one length.
+ * The cheapest way to run a small job on the CPU: one operation with fixed flags, over whole views
+ * of one length.
  */
 export class DirectCall {
   /** What `run` returns when it has done nothing, so that a `Job` is needed. */
@@ -23,12 +31,13 @@ export class DirectCall {
   readonly #operation: number;
   readonly #flags: number;
   readonly #takesPattern: boolean;
+  readonly #isWide: boolean;
 
-  /** Whether it takes this job: a move, fill, comparison, dualcast or CRC, without `Flag.CheckResult`. */
+  /** Whether it takes this job: a move, fill, comparison, dualcast or CRC, without `Flag.CheckResult` or `Flag.PerBlock`. */
   static supports(operation: number, flags = 0): boolean {
     return (
       OPERATIONS.includes(checkUint32('operation', operation)) &&
-      !(checkUint32('flags', flags) & Flag.CheckResult)
+      !(checkUint32('flags', flags) & (Flag.CheckResult | Flag.PerBlock))
     );
   }
 
@@ -41,11 +50,12 @@ export class DirectCall {
     this.#operation = operation;
     this.#flags = flags;
     this.#takesPattern = operation === Fill || operation === ComparePattern;
+    this.#isWide = (operation === Crc || operation === CopyCrc) && (flags & Flag.Crc64) !== 0;
   }
 
   /**
-   * Runs it. It declines other kinds of view, a job that would be refused, and one large enough to
-   * be shared among threads.
+   * Runs it. It declines a bare `SharedArrayBuffer`, a job that would be refused, one large enough to
+   * be shared among threads, and a CRC-64.
    *
    * @param limit The most bytes to take on.
    * @param scalar The pattern, or else the CRC's seed; 0 if the operation has neither.
@@ -59,21 +69,45 @@ export class DirectCall {
     second?: unknown,
     third?: unknown,
   ): number {
+    if (this.#isWide) return DECLINED;
+    if (this.#takesPattern) pattern[0] = checkUint64('pattern', scalar);
+    else call[Word.CRC_SEED] = checkUint32('seed', scalar);
+    return this.#call(limit, first, second, third);
+  }
+
+  /** Like `run`, for a CRC with `Flag.Crc64`. It gives `undefined` where that would decline. */
+  runCrc64(
+    limit: number,
+    seed: bigint,
+    source: unknown,
+    destination?: unknown,
+  ): bigint | undefined {
+    seed64[0] = checkUint64('seed', seed);
+    return this.#isWide && this.#call(limit, source, destination, undefined) !== DECLINED
+      ? value64[0]
+      : undefined;
+  }
+
+  #call(limit: number, first: unknown, second: unknown, third: unknown): number {
+    const length = lengthOf(first);
+    if (length > checkUint32('limit', limit) || length <= 0) return DECLINED;
+    if (CAN_BE_IMMUTABLE && this.#writesImmutable(first, second, third)) return DECLINED;
     const block = call;
-    if (this.#takesPattern) writePattern(block, checkUint64('pattern', scalar));
-    else block[Word.CRC_SEED] = checkUint32('seed', scalar);
     block[Word.OPERATION] = this.#operation;
     block[Word.FLAGS] = this.#flags;
-    checkUint32('limit', limit);
-    // Native code takes each element for a byte, which is safe for any view but right only for these.
-    if (!isByteArray(first) || lengthOf(first) > limit) return DECLINED;
-    if (isImmutable(first) && this.#operation === Fill) return DECLINED;
-    direct(first, this.#otherView(second), this.#otherView(third));
+    // This call takes each element for a byte, which is safe for any view but right only for these.
+    if (isByteArray(first) && isBytesOrNoView(second) && isBytesOrNoView(third))
+      directOnBytes(first, second, third);
+    else direct(first, second, third);
     return answer[0]!;
   }
 
-  /** Only a comparison has a second view that is not written. */
-  #otherView(view: unknown): Uint8Array | null {
-    return isByteArray(view) && (!isImmutable(view) || this.#operation === Compare) ? view : null;
+  #writesImmutable(first: unknown, ...others: unknown[]): boolean {
+    const written = this.#operation === Fill ? [first] : this.#operation === Compare ? [] : others;
+    return written.some((view) => lengthOf(view) > 0 && isImmutable(view as View));
   }
+}
+
+function isBytesOrNoView(argument: unknown): boolean {
+  return typeof argument !== 'object' || isByteArray(argument);
 }

@@ -1,9 +1,9 @@
 // The fields that a job and a batch's task have in common, checked as they are assigned.
 
 import { checkInteger, checkKeys, checkUint32, checkUint64 } from '../checks.js';
-import { Operation } from '../generated/constants.js';
+import { Flag, Operation } from '../generated/constants.js';
 import { call } from '../native/session.js';
-import { type Bytes, asDestination, asTypedArray, originalOf } from '../memory/views.js';
+import { type Bytes, type View, asDestination, asView, originalOf } from '../memory/views.js';
 import { type FieldNames, type Names, OWN_NAMES, toNames } from './names.js';
 import { type Allocator, allocateWords } from '../memory/word-memory.js';
 import * as Word from '../generated/words.js';
@@ -31,6 +31,8 @@ export interface DifConfig {
 const DEFAULT_BLOCK_SIZE = 512;
 const WORD_RANGE = 2 ** 32;
 const DIF_KEYS = Object.keys(readDifConfig(new Uint32Array(Word.JOB_WORDS)));
+/** Those that bring in fields which most jobs do not use. */
+const RARE_FLAGS = Flag.Crc64 | Flag.PerBlock;
 const { Fill, ComparePattern, DifCheck } = Operation;
 
 /** The 64-bit number at `words[at]`. */
@@ -73,10 +75,16 @@ function packApplicationTag(
 const wide = new BigUint64Array(1);
 const halves = new Uint32Array(wide.buffer);
 
-export function writePattern(words: Uint32Array, pattern: bigint): void {
-  wide[0] = pattern;
-  words[Word.PATTERN] = halves[0]!;
-  words[Word.PATTERN + 1] = halves[1]!;
+export function writeBigint(words: Uint32Array, at: number, value: bigint): void {
+  wide[0] = value;
+  words[at] = halves[0]!;
+  words[at + 1] = halves[1]!;
+}
+
+export function readBigint(words: Uint32Array, at: number): bigint {
+  halves[0] = words[at]!;
+  halves[1] = words[at + 1]!;
+  return wide[0]!;
 }
 
 /**
@@ -90,20 +98,25 @@ export class Fields {
    */
   readonly words: Uint32Array;
   /** @internal */
-  source1: ArrayBufferView | null = null;
+  source1: View | null = null;
   /** @internal */
-  source2: ArrayBufferView | null = null;
+  source2: View | null = null;
   /** @internal */
-  destination1: ArrayBufferView | null = null;
+  destination1: View | null = null;
   /** @internal */
-  destination2: ArrayBufferView | null = null;
+  destination2: View | null = null;
 
   /**
-   * A run overwrites `crc` and `destinationLength` with its results. These two keep what the fields
+   * A run overwrites the CRCs and `destinationLength` with its results. These keep what the fields
    * held before that, for `descriptor()`.
    * @internal
    */
   givenSeed = 0;
+  /**
+   * `null` if it is `crc64` itself.
+   * @internal
+   */
+  givenSeed64: bigint | null = null;
   /** @internal */
   givenCapacity = 0;
   #names: Names = OWN_NAMES;
@@ -135,18 +148,18 @@ export class Fields {
     return originalOf(this.source1);
   }
   set sourceFirst(data: Bytes | null) {
-    this.source1 = data === null ? null : asTypedArray(this.#names.sourceFirst, data);
+    this.source1 = data === null ? null : asView(this.#names.sourceFirst, data);
   }
 
-  /** The second input of Compare and DeltaCreate. */
+  /** The second input of Compare and DeltaCreate, or the fields that DixGenerate checks. */
   get sourceSecond(): Bytes | null {
     return originalOf(this.source2);
   }
   set sourceSecond(data: Bytes | null) {
-    this.source2 = data === null ? null : asTypedArray(this.#names.sourceSecond, data);
+    this.source2 = data === null ? null : asView(this.#names.sourceSecond, data);
   }
 
-  /** The output, or the memory to flush. */
+  /** The output, the entries of `Flag.PerBlock`, or the memory to flush. */
   get destinationFirst(): Bytes | null {
     return originalOf(this.destination1);
   }
@@ -181,12 +194,10 @@ export class Fields {
 
   /** The eight bytes, little-endian, to fill or compare with. */
   get pattern(): bigint {
-    halves[0] = this.words[Word.PATTERN]!;
-    halves[1] = this.words[Word.PATTERN + 1]!;
-    return wide[0]!;
+    return readBigint(this.words, Word.PATTERN);
   }
   set pattern(pattern: bigint) {
-    writePattern(this.words, checkUint64('pattern', pattern));
+    writeBigint(this.words, Word.PATTERN, checkUint64('pattern', pattern));
   }
 
   /** The CRC's seed, with `Flag.CrcReadSeed`. Crc and CopyCrc set it to their result. */
@@ -195,6 +206,23 @@ export class Fields {
   }
   set crc(crc: number) {
     this.words[Word.CRC_SEED] = this.givenSeed = checkUint32(this.#names.crc, crc);
+  }
+
+  /** The same for CRC-64, with `Flag.Crc64`. */
+  get crc64(): bigint {
+    return readBigint(this.words, Word.CRC64_SEED);
+  }
+  set crc64(crc: bigint) {
+    writeBigint(this.words, Word.CRC64_SEED, checkUint64(this.#names.crc64, crc));
+    this.givenSeed64 = null;
+  }
+
+  /** The bytes in each block, with `Flag.PerBlock`. DIF and DIX checks go by `difConfig` instead. */
+  get blockLength(): number {
+    return readWide(this.words, Word.BLOCK_LENGTH);
+  }
+  set blockLength(length: number) {
+    writeLength(this.words, Word.BLOCK_LENGTH, 'blockLength', length);
   }
 
   /** What `Flag.CheckResult` tests: 0 or 1 for a comparison, bits of `ExpectedResult` for a delta. */
@@ -257,14 +285,19 @@ export class Fields {
   load(): void {
     const { words } = this;
     const operation = (call[Word.OPERATION] = words[Word.OPERATION]!);
-    call[Word.FLAGS] = words[Word.FLAGS]!;
+    const flags = (call[Word.FLAGS] = words[Word.FLAGS]!);
     call[Word.SOURCE_LENGTH] = words[Word.SOURCE_LENGTH]!;
     call[Word.SOURCE_LENGTH + 1] = words[Word.SOURCE_LENGTH + 1]!;
     call[Word.DESTINATION_LENGTH] = words[Word.DESTINATION_LENGTH]!;
     call[Word.DESTINATION_LENGTH + 1] = words[Word.DESTINATION_LENGTH + 1]!;
     call[Word.CRC_SEED] = words[Word.CRC_SEED]!;
     call[Word.EXPECTED_RESULT] = words[Word.EXPECTED_RESULT]!;
-    if (operation === Fill || operation === ComparePattern || operation >= DifCheck) {
+    if (
+      operation === Fill ||
+      operation === ComparePattern ||
+      operation >= DifCheck ||
+      flags & RARE_FLAGS
+    ) {
       for (let at = Word.PATTERN; at < Word.INPUT_WORDS; at++) call[at] = words[at]!;
     }
   }
@@ -274,6 +307,7 @@ export class Fields {
     this.words.fill(0)[Word.DIF_BLOCK_SIZE] = DEFAULT_BLOCK_SIZE;
     this.source1 = this.source2 = this.destination1 = this.destination2 = null;
     this.givenSeed = this.givenCapacity = 0;
+    this.givenSeed64 = null;
     this.#names = OWN_NAMES;
   }
 }
@@ -290,6 +324,8 @@ export interface TaskFields {
   destinationLength?: number;
   pattern?: bigint;
   crc?: number;
+  crc64?: bigint;
+  blockLength?: number;
   expectedResult?: number;
   difConfig?: DifConfig;
 }
@@ -305,6 +341,8 @@ export const FIELD_NAMES: readonly (keyof TaskFields)[] = [
   'destinationLength',
   'pattern',
   'crc',
+  'crc64',
+  'blockLength',
   'expectedResult',
   'difConfig',
 ];

@@ -2,8 +2,8 @@ import type { Call } from '../native/addon.js';
 import { Batch, MEMORY_GONE, STILL_RUNNING } from './batch.js';
 import { checkInteger, checkUint32, wrongType } from '../checks.js';
 import { readExchange, saveExchange } from '../descriptors/bytes.js';
-import { Operation, Path, Status, WaitMode } from '../generated/constants.js';
-import { FIELD_NAMES, Fields, readWide } from './fields.js';
+import { Flag, Operation, Path, Status, WaitMode } from '../generated/constants.js';
+import { FIELD_NAMES, Fields, readWide, writeBigint } from './fields.js';
 import type { QueueInfo } from '../platforms/types.js';
 import { Platform } from '../platforms/platform.js';
 import { call, calls, session } from '../native/session.js';
@@ -269,6 +269,7 @@ export class Job extends Fields {
 
   #noteGiven(): void {
     this.givenSeed = this.words[Word.CRC_SEED]!;
+    if (this.flags & Flag.Crc64) this.givenSeed64 = this.crc64;
     this.givenCapacity = this.words[Word.DESTINATION_LENGTH]!;
   }
 
@@ -308,6 +309,10 @@ export class Job extends Fields {
       // The result is also the next run's seed.
       words[Word.CRC_SEED] = words[Word.CRC_VALUE] = call[Word.CRC_VALUE]!;
     }
+    if (reply & Word.REPLY_CRC64) {
+      words[Word.CRC64_SEED] = words[Word.CRC_VALUE] = call[Word.CRC_VALUE]!;
+      words[Word.CRC64_SEED + 1] = words[Word.CRC_VALUE + 1] = call[Word.CRC_VALUE + 1]!;
+    }
     if (reply & Word.REPLY_RESULT) {
       words[Word.RESULT] = call[Word.RESULT]!;
       words[Word.OFFSET] = call[Word.OFFSET]!;
@@ -335,6 +340,7 @@ export class Job extends Fields {
     call.set(this.words);
     call[Word.STATUS] = this.#hasRun && !isRunning ? this.#status : BeingProcessed;
     call[Word.CRC_SEED] = this.givenSeed;
+    writeBigint(call, Word.CRC64_SEED, this.givenSeed64 ?? this.crc64);
     call[Word.DESTINATION_LENGTH] = this.givenCapacity;
     call[Word.BATCH_LENGTH] = this.#batch?.length ?? 0;
     describe(this.source1, this.source2, this.destination1, this.destination2);

@@ -12,6 +12,7 @@ export interface FieldNames {
   sourceLength?: string;
   destinationLength?: string;
   crc?: string;
+  crc64?: string;
 }
 
 /** Names that have been checked, so that a job can take them again at no cost. */
@@ -25,6 +26,7 @@ export class Names implements FieldNames {
   readonly sourceLength = 'sourceLength';
   readonly destinationLength = 'destinationLength';
   readonly crc = 'crc';
+  readonly crc64 = 'crc64';
 }
 
 export const OWN_NAMES = Object.freeze(new Names());

@@ -15,81 +15,110 @@ const typedArrayKind = getter<string | undefined>(typedArray, Symbol.toStringTag
 const typedArrayLength = getter<number>(typedArray, 'byteLength');
 const typedArrayOffset = getter<number>(typedArray, 'byteOffset');
 const typedArrayBuffer = getter<ArrayBufferLike>(typedArray, 'buffer');
+const dataViewLength = getter<number>(DataView.prototype, 'byteLength');
+const dataViewOffset = getter<number>(DataView.prototype, 'byteOffset');
+const dataViewBuffer = getter<ArrayBufferLike>(DataView.prototype, 'buffer');
+const arrayBufferLength = getter<number>(ArrayBuffer.prototype, 'byteLength');
+/** Only some runtimes have immutable buffers, and a check that is known to be false costs nothing. */
+const immutable = getter<boolean>(ArrayBuffer.prototype, 'immutable') as
+  ((this: unknown) => boolean) | undefined;
+export const CAN_BE_IMMUTABLE: boolean = immutable !== undefined;
+
+const { isView } = ArrayBuffer;
+const { isAnyArrayBuffer, isArrayBuffer } = process.getBuiltinModule('node:util').types;
 
 const EXPECTED = 'a Buffer, typed array, DataView, ArrayBuffer or SharedArrayBuffer';
+/** No byte view can be longer on Node 20. */
+const SURE_TO_FIT = 2 ** 32;
 
-/** What each typed array that `asTypedArray` made stands for. */
-const originals = new WeakMap<ArrayBufferView, Bytes>();
+/** What Node-API can look into: all but a bare `SharedArrayBuffer`. */
+export type View = ArrayBufferView | ArrayBuffer;
+
+/** The typed array that stands for each other buffer, and the other way round. */
+const standIns = new WeakMap<object, Uint8Array>();
+const originals = new WeakMap<View, Bytes>();
 
 export function isByteArray(data: unknown): data is Uint8Array {
   return typedArrayKind.call(data) === 'Uint8Array';
 }
 
-/** A typed array as it is, and any other kind of buffer behind one. */
-export function asTypedArray(name: string, data: unknown): ArrayBufferView {
-  return typedArrayKind.call(data) === undefined ? wrap(name, data) : (data as ArrayBufferView);
+function isTypedArray(data: unknown): boolean {
+  return typedArrayKind.call(data) !== undefined;
 }
 
-/** Only some runtimes have immutable buffers, and a check that is known to be false costs nothing. */
-const immutable = getter<boolean>(ArrayBuffer.prototype, 'immutable') as
-  ((this: unknown) => boolean) | undefined;
+/** The bytes of a `View`, or -1 for anything else. A detached or out-of-bounds one has none. */
+export function lengthOf(data: unknown): number {
+  return isTypedArray(data) ? typedArrayLength.call(data) : lengthOfOther(data);
+}
 
-export function isImmutable(view: ArrayBufferView): boolean {
+function lengthOfOther(data: unknown): number {
+  const isDataView = isView(data);
+  try {
+    if (isDataView) return dataViewLength.call(data);
+    // Asking for the prototype is far cheaper than asking Node, and the getter sees through a lie.
+    return data instanceof ArrayBuffer || isArrayBuffer(data) ? arrayBufferLength.call(data) : -1;
+  } catch {
+    return isDataView ? 0 : -1;
+  }
+}
+
+/** Any kind of buffer in a form that native code takes, which is nearly always itself. */
+export function asView(name: string, data: unknown): View {
+  if (isTypedArray(data)) return data as View;
+  const length = lengthOfOther(data);
+  if (length >= 0 && length <= SURE_TO_FIT) return data as View;
+  return standIns.get(data as object) ?? makeStandIn(name, data);
+}
+
+function makeStandIn(name: string, data: unknown): Uint8Array {
+  if (!isView(data) && !isAnyArrayBuffer(data)) throw wrongType(name, EXPECTED, data);
+  let view: Uint8Array;
+  try {
+    view = isView(data)
+      ? new Uint8Array(bufferOf(data), offsetOf(data), lengthOf(data))
+      : new Uint8Array(data);
+  } catch (cause) {
+    const message = `${name} is longer than a byte view can be in this Node; pass a Float64Array over it`;
+    throw new RangeError(message, { cause });
+  }
+  originals.set(view, data);
+  // A view of a whole buffer follows its length, but one of a part would not.
+  if (!isView(data)) standIns.set(data, view);
+  return view;
+}
+
+/** What was passed to `asView` for this view. */
+export function originalOf(view: View | null): Bytes | null {
+  return view && (originals.get(view) ?? view);
+}
+
+export function isImmutable(view: View): boolean {
   if (immutable === undefined) return false;
   const buffer = bufferOf(view);
-  return (
-    process.getBuiltinModule('node:util').types.isArrayBuffer(buffer) && immutable.call(buffer)
-  );
+  return isArrayBuffer(buffer) && immutable.call(buffer);
 }
 
-/** Like `asTypedArray`, for memory that will be written. */
-export function asDestination(name: string, data: unknown): ArrayBufferView {
-  const view = asTypedArray(name, data);
+/** Like `asView`, for memory that will be written. */
+export function asDestination(name: string, data: unknown): View {
+  const view = asView(name, data);
   if (!isImmutable(view)) return view;
   throw new TypeError(`${name} must be writable, but its ArrayBuffer is immutable; pass a copy`);
 }
 
-function wrap(name: string, data: unknown): Uint8Array {
-  const { isAnyArrayBuffer, isDataView } = process.getBuiltinModule('node:util').types;
-  if (!isAnyArrayBuffer(data) && !isDataView(data)) throw wrongType(name, EXPECTED, data);
-  const read = <T>(key: string): T => Reflect.get(DataView.prototype, key, data) as T;
-  let view: Uint8Array;
-  try {
-    view = isDataView(data)
-      ? new Uint8Array(read<ArrayBuffer>('buffer'), read('byteOffset'), read('byteLength'))
-      : new Uint8Array(data);
-  } catch (error) {
-    if (error instanceof RangeError) {
-      const message = `${name} is longer than a byte view can be in this Node; pass a Float64Array over it`;
-      throw new RangeError(message, { cause: error });
-    }
-    // It is detached or out of bounds, which leaves a typed array empty too.
-    view = new Uint8Array(0);
-  }
-  originals.set(view, data);
-  return view;
+export function bufferOf(view: View): ArrayBufferLike {
+  if (isTypedArray(view)) return typedArrayBuffer.call(view);
+  return isView(view) ? dataViewBuffer.call(view) : view;
 }
 
-/** What was passed to `asTypedArray` for this view. */
-export function originalOf(view: ArrayBufferView | null): Bytes | null {
-  return view && (originals.get(view) ?? view);
-}
-
-export function bufferOf(view: ArrayBufferView): ArrayBufferLike {
-  return typedArrayBuffer.call(view);
-}
-
-export function lengthOf(view: ArrayBufferView): number {
-  return typedArrayLength.call(view);
-}
-
-export function offsetOf(view: ArrayBufferView): number {
-  return typedArrayOffset.call(view);
+/** Only for a view that has bytes. */
+export function offsetOf(view: View): number {
+  if (isTypedArray(view)) return typedArrayOffset.call(view);
+  return isView(view) ? dataViewOffset.call(view) : 0;
 }
 
 /** The bytes that `data` really has, whatever its properties say. A detached buffer has none. */
 export function byteLength(data: Bytes): number {
-  return lengthOf(asTypedArray('data', data));
+  return isTypedArray(data) ? typedArrayLength.call(data) : lengthOf(asView('data', data));
 }
 
 /**
@@ -99,8 +128,8 @@ export function byteLength(data: Bytes): number {
  * @param length In bytes; all the rest by default.
  */
 export function makeView(data: Bytes, byteOffset = 0, length?: number): Uint8Array {
-  const whole = asTypedArray('data', data);
-  const available = byteLength(whole);
+  const whole = asView('data', data);
+  const available = lengthOf(whole);
   const rest = available - checkInteger('byteOffset', byteOffset, 0, available);
   const size = length === undefined ? rest : checkInteger('byteLength', length, 0, rest);
   if (available === 0) return new Uint8Array(0);

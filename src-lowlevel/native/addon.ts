@@ -1,6 +1,7 @@
 // Finds and loads the native binary, and types what it exports.
 
 import type { DecodedCompletion, DecodedDescriptor } from '../descriptors/decoded.js';
+import type { View } from '../memory/views.js';
 import type { PlatformInfo, PlatformSpec, PlatformStats } from '../platforms/types.js';
 
 /** A bare native function on a job. Its numbers come and go through the call block. */
@@ -9,9 +10,10 @@ export type Call = (first: unknown, second: unknown, third: unknown, fourth: unk
 /** See `crates/node/src/calls`. */
 export interface Calls {
   direct(first: unknown, second: unknown, third: unknown): void;
+  directOnBytes(first: unknown, second: unknown, third: unknown): void;
   execute: Call;
   submit: Call;
-  send(writable: ArrayBufferView[], readOnly: ArrayBufferView[]): void;
+  send(writable: View[], readOnly: View[]): void;
   validate: Call;
   validateTask: Call;
   describe: Call;
@@ -40,7 +42,7 @@ export interface NativeSession {
   startTrace(handle: number, limit: number | undefined): void;
   stopTrace(handle: number): { queues: string[]; bytes: Buffer };
   fail(handle: number, device: string, status: number | null): void;
-  evict(handle: number, view: ArrayBufferView): void;
+  evict(handle: number, view: View): void;
   restore(handle: number): void;
   setPaused(handle: number, paused: boolean): void;
   exportSysfs(handle: number, folder: string): void;
@@ -54,7 +56,7 @@ interface Addon {
     calls: object,
   ) => NativeSession;
   hostNodes(): { numaId: number; cpus: number[] }[];
-  place(view: ArrayBufferView, alignment: number, node: number | undefined, huge: boolean): number;
+  place(view: View, alignment: number, node: number | undefined, huge: boolean): number;
   decodeDescriptor(bytes: number[]): DecodedDescriptor;
   decodeCompletion(bytes: number[], operation: number, flags: number): DecodedCompletion | null;
   encodeDescriptor(
@@ -63,8 +65,9 @@ interface Addon {
     record: bigint,
     fields: Record<string, bigint>,
   ): number[] | string;
-  addressOf(view: ArrayBufferView): bigint;
+  addressOf(view: View): bigint;
   combineCrcs(first: number, second: number, secondLength: bigint): number;
+  combineWideCrcs(first: bigint, second: bigint, secondLength: bigint): bigint;
 }
 
 const ABI_SUFFIXES: Partial<Record<NodeJS.Platform, string[]>> = {

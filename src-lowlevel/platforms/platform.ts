@@ -13,7 +13,7 @@ import type {
   QueueInfo,
 } from './types.js';
 import { owners, session } from '../native/session.js';
-import { type Bytes, asTypedArray } from '../memory/views.js';
+import { type Bytes, asView } from '../memory/views.js';
 
 const MOST_EXCHANGES = 2 ** 22;
 const SILENT = 0;
@@ -173,7 +173,7 @@ export class Platform {
 
   /** Emulator only: the pages of `view` fault, until `restore()` or until a block-on-fault descriptor reaches them. */
   evict(view: Bytes): void {
-    session.evict(this.handle, asTypedArray('view', view));
+    session.evict(this.handle, asView('view', view));
   }
 
   /** Emulator only: makes every evicted page present again. */

@@ -6,7 +6,7 @@ import { Status } from '../generated/constants.js';
 import * as Word from '../generated/words.js';
 import { Flight, prepareToSubmit } from '../jobs/flight.js';
 import { withTimersRun } from '../jobs/turns.js';
-import { type Bytes, asTypedArray, isImmutable } from '../memory/views.js';
+import { type Bytes, asView, isImmutable } from '../memory/views.js';
 import { call, calls, session } from '../native/session.js';
 import type { QueueInfo } from './types.js';
 
@@ -33,7 +33,7 @@ export async function send(
   const position = positionOf(queue, platform.queues);
   if (!Array.isArray(given))
     throw wrongType('views', 'an array of the memory that the descriptor uses', given);
-  const views = Array.from(given, (view, index) => asTypedArray(`views[${index}]`, view));
+  const views = Array.from(given, (view, index) => asView(`views[${index}]`, view));
   const bytes = exactly(DESCRIPTOR_BYTES, 'a descriptor', descriptor);
 
   let outcome: Buffer | Error | undefined;

@@ -40,7 +40,7 @@ export interface ShapeOptions {
   maxBatchSize?: number | undefined;
   /** Whether descriptors may wait out page faults; true by default. */
   blockOnFault?: boolean | undefined;
-  /** What the devices offer, as members of `Operation` or their names; all 17 by default. */
+  /** What the devices offer, as members of `Operation` or their names; all but DixGenerate by default. */
   operations?: readonly (Operation | keyof typeof Operation)[] | undefined;
 }
 

@@ -1,7 +1,7 @@
 // Inputs that could crash the process if they were trusted.
 
 import assert from 'node:assert/strict';
-import { readdirSync } from 'node:fs';
+import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import * as dml from 'dml-node';
 import { Batch, Job, Operation, Path, Status } from 'dml-node/lowlevel';
@@ -10,6 +10,11 @@ import { KiB, MiB, PATTERN, VIEW_NAMES, detach, fillWithNoise, noise } from '../
 import { residentMiB, startWorker } from '../support/scenario-tools.js';
 
 const { Platform, Sequence, alloc, batch, execute, fill, hardware, software } = dml;
+
+const LAYOUT = readFileSync(join(ROOT, 'src-lowlevel/generated/words.ts'), 'utf8');
+const WORD = Object.fromEntries(
+  [...LAYOUT.matchAll(/(\w+) = (\d+)/g)].map(([, name, at]) => [name, Number(at)]),
+);
 
 export function scribble({ shared }) {
   const bytes = Buffer.from(shared);
@@ -38,8 +43,9 @@ function garble(memory, seed) {
     memory.byteOffset,
     memory.length >> 2,
   );
-  const masks = [0x1f, 0x182, 0x1ff8, 0, 0x1ff8, 0];
-  if (seed % 4) words.forEach((word, at) => (words[at] = word & (masks[at % 24] ?? -1)));
+  const masks = [0x1f, 0x2008_0182, 0x1ff8, 0, 0x1ff8, 0];
+  if (seed % 4)
+    words.forEach((word, at) => (words[at] = word & (masks[at % WORD.JOB_WORDS] ?? -1)));
 }
 
 export default {
@@ -143,8 +149,10 @@ export default {
     for (let seed = 1; seed <= 20_000; seed++) {
       garble(block, Math.imul(seed, 0x9e3779b9));
       // The software path, and few enough tickets that they meet.
-      block.fill(Buffer.from([1, 0, 0, 0]), 96, 120).writeUInt32LE(seed % 5, 128);
-      const pick = (index) => values[block[200 + index] % values.length];
+      block
+        .fill(Buffer.from([1, 0, 0, 0]), 4 * WORD.PATH, 4 * WORD.BATCH_LENGTH)
+        .writeUInt32LE(seed % 5, 4 * WORD.TICKET);
+      const pick = (index) => values[block[400 + index] % values.length];
       for (const call of Object.values(calls)) call(pick(0) ?? 0, pick(1) ?? 0, pick(2), pick(3));
       session.wait(seed % 7, seed, 1);
     }

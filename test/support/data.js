@@ -41,6 +41,21 @@ export function slowCrc(bytes, seed = 0) {
   return ~register >>> 0;
 }
 
+const CRC64_TABLE = BigUint64Array.from({ length: 256 }, (_, byte) => {
+  let register = BigInt(byte);
+  for (let bit = 0; bit < 8; bit++)
+    register = (register >> 1n) ^ (register & 1n ? 0x9a6c9329ac4bc9b5n : 0n);
+  return register;
+});
+
+/** CRC-64/NVME likewise. */
+export function slowCrc64(bytes, seed = 0n) {
+  let register = BigInt.asUintN(64, ~seed);
+  for (const byte of bytes)
+    register = (register >> 8n) ^ CRC64_TABLE[Number(register & 0xffn) ^ byte];
+  return BigInt.asUintN(64, ~register);
+}
+
 export function detach(buffer) {
   return structuredClone(buffer, { transfer: [buffer] });
 }

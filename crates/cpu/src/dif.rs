@@ -4,7 +4,9 @@ use crate::checksum::{Checksums, inverted_seed_term};
 use crate::copy;
 use crate::lanes::{Lanes, prefetch};
 use dml_descriptor::dif::{Action, BlockSize, Config, FIELD_LEN, Flags, Mismatch, Tags};
-use dml_descriptor::{Code, Outcome};
+use dml_descriptor::{Address, Code, Outcome};
+use std::ptr;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 const SECTOR_LEN: usize = 512;
 
@@ -25,6 +27,34 @@ fn field(guard: u16, tags: Tags) -> u64 {
 fn parts(flags: Flags, guard: Flags, application_tag: Flags, reference_tag: Flags) -> u64 {
     let part = |flag, bits| if flags.intersects(flag) { bits } else { 0 };
     part(guard, GUARD) | part(application_tag, APPLICATION_TAG) | part(reference_tag, REFERENCE_TAG)
+}
+
+#[inline(always)]
+fn unchecked_bits(config: &Config) -> u64 {
+    let (guard, reference_tag) = (Flags::SRC_GUARD_CHECK_DISABLE, Flags::SRC_REF_TAG_CHECK_DISABLE);
+    parts(config.flags, guard, Flags::empty(), reference_tag)
+        | u64::from(config.source.application_mask) << 32
+}
+
+/// The verdict on the field at `index` among `fields`, given the one that a device generated for
+/// its block. Only the guard of that counts.
+///
+/// # Safety
+///
+/// `fields` is valid for more than `index` fields.
+pub unsafe fn judge_field(
+    config: &Config,
+    index: usize,
+    fields: Address,
+    generated: &AtomicU64,
+) -> Mismatch {
+    let stored = ptr::with_exposed_provenance::<[u8; FIELD_LEN]>(fields + index * FIELD_LEN);
+    // SAFETY: the caller's promise.
+    let stored = u64::from_be_bytes(unsafe { stored.read() });
+    // Relaxed: the device's record came after its fields, and that was read with Acquire.
+    let guard = (u64::from_be(generated.load(Relaxed)) >> 48) as u16;
+    let wrong = (stored ^ field(guard, config.skip(index).source)) & !unchecked_bits(config);
+    verdict(config.flags, stored, wrong)
 }
 
 /// The verdict on a field that differs in the bits of `wrong`, or is all ones.
@@ -74,6 +104,7 @@ pub(crate) unsafe fn run<V: Lanes, C: Checksums>(
             Action::Insert => by_size::<V, C>(Action::Insert, src, dst, len, *config),
             Action::Strip => by_size::<V, C>(Action::Strip, src, dst, len, *config),
             Action::Generate => by_size::<V, C>(Action::Generate, src, dst, len, *config),
+            Action::CheckApart => by_size::<V, C>(Action::CheckApart, src, dst, len, *config),
             Action::Update => by_size::<V, C>(Action::Update, src, dst, len, *config),
         }
     }
@@ -114,12 +145,7 @@ unsafe fn blocks<V: Lanes, C: Checksums>(
     needs_guard: bool,
 ) -> Outcome {
     let Config { block, flags, .. } = config;
-    let unchecked = parts(
-        flags,
-        Flags::SRC_GUARD_CHECK_DISABLE,
-        Flags::empty(),
-        Flags::SRC_REF_TAG_CHECK_DISABLE,
-    ) | u64::from(config.source.application_mask) << 32;
+    let unchecked = unchecked_bits(&config);
     let passed = match action {
         Action::Update => {
             parts(flags, Flags::DST_PASS_GUARD, Flags::DST_PASS_APP_TAG, Flags::DST_PASS_REF_TAG)
@@ -139,7 +165,11 @@ unsafe fn blocks<V: Lanes, C: Checksums>(
             let guard = if needs_guard { C::guard(src, block) ^ inversions } else { 0 };
             let mut stored = 0;
             if action.reads_fields() {
-                stored = u64::from_be_bytes(src.add(block.len()).cast::<[u8; FIELD_LEN]>().read());
+                let place = match action {
+                    Action::CheckApart => dst.add(index * FIELD_LEN).cast_const(),
+                    _ => src.add(block.len()),
+                };
+                stored = u64::from_be_bytes(place.cast::<[u8; FIELD_LEN]>().read());
                 let wrong = (stored ^ field(guard, tags.source)) & !unchecked;
                 if wrong != 0 || stored == u64::MAX {
                     let result = verdict(flags, stored, wrong).bits();
@@ -154,7 +184,7 @@ unsafe fn blocks<V: Lanes, C: Checksums>(
             if action == Action::Generate {
                 let new = field(guard, tags.destination).to_be_bytes();
                 dst.add(index * FIELD_LEN).cast::<[u8; FIELD_LEN]>().write(new);
-            } else if action != Action::Check {
+            } else if action.writes() {
                 // The guard has just brought the block into the first-level cache.
                 let dst = dst.add(index * action.destination_stride(block));
                 // Stores that straddle two lines wait for both, unless those are fetched ahead.

@@ -1,7 +1,7 @@
 //! The loops compiled for each level, and the choice among them.
 
 use crate::checksum::{self, Checksums, Portable};
-use crate::{Isa, Stores, compare, copy, delta, dif, flush};
+use crate::{Isa, Stores, compare, copy, delta, dif, flush, scan};
 use dml_descriptor::dif::{Action, Config};
 use dml_descriptor::{Op, Outcome};
 use std::ptr::{
@@ -194,6 +194,7 @@ impl Kernels {
                     };
                     return Outcome { crc: variant.convert(register), ..Outcome::SUCCESS };
                 }
+                Op::Scan(ref scan) => scan::run(self, scan),
                 Op::Dif { action, src, dst, len, ref config } => {
                     return (self.dif)(action, source(src), destination(dst), len, config);
                 }

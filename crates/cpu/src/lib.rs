@@ -15,9 +15,12 @@ mod flush;
 mod isa;
 mod kernels;
 mod lanes;
+mod scan;
 
+pub use dif::judge_field;
 pub use isa::Isa;
 pub use kernels::Kernels;
+pub use scan::store_entry;
 
 /// How a kernel writes its destination.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -117,6 +117,12 @@ impl Command {
                 flags.set(Flags::CRC_BYPASS_DATA_REFLECTION, variant.bypass_data_reflection);
                 (src, dst.unwrap_or(0), len)
             }
+            // These two have no descriptor, so they show the first one that would go for them.
+            Op::Scan(scan) => return Self { op: scan.block(0), ..*self }.encode(record),
+            Op::Dif { action: dif::Action::CheckApart, src, len, config, .. } => {
+                encode_dif(dif::Action::Generate, &config, &mut bytes);
+                (src, 0, len)
+            }
             Op::Dif { action, src, dst, len, config } => {
                 encode_dif(action, &config, &mut bytes);
                 (src, if action == dif::Action::Check { 0 } else { dst }, len)

@@ -18,6 +18,8 @@ pub enum Action {
     Update,
     /// Write its field alone, to a buffer of fields (DIX).
     Generate,
+    /// Verify its field, which is in a buffer of fields (DIX). No device does this.
+    CheckApart,
 }
 
 impl Action {
@@ -40,6 +42,12 @@ impl Action {
         !matches!(self, Self::Insert | Self::Generate)
     }
 
+    /// Whether it stores anything.
+    #[inline]
+    pub const fn writes(self) -> bool {
+        !matches!(self, Self::Check | Self::CheckApart)
+    }
+
     /// Whether destination blocks get fields.
     #[inline]
     pub const fn writes_fields(self) -> bool {
@@ -49,15 +57,16 @@ impl Action {
     /// The bytes that one block takes in the source.
     #[inline]
     pub const fn source_stride(self, block: BlockSize) -> usize {
-        block.len() + if self.reads_fields() { FIELD_LEN } else { 0 }
+        block.len()
+            + if self.reads_fields() && !matches!(self, Self::CheckApart) { FIELD_LEN } else { 0 }
     }
 
-    /// The bytes that one block takes in the destination.
+    /// The bytes that one block takes in the destination, or in a buffer of fields.
     #[inline]
     pub const fn destination_stride(self, block: BlockSize) -> usize {
         match self {
             Self::Check => 0,
-            Self::Generate => FIELD_LEN,
+            Self::Generate | Self::CheckApart => FIELD_LEN,
             Self::Strip => block.len(),
             Self::Insert | Self::Update => block.len() + FIELD_LEN,
         }
@@ -188,7 +197,19 @@ pub struct Config {
     pub destination: Tags,
 }
 
+impl Flags {
+    /// Those that decide a guard's value.
+    pub const GUARD_FORMAT: Self = Self::INVERT_CRC_SEED.union(Self::INVERT_CRC_RESULT);
+}
+
 impl Config {
+    /// A configuration with no destination tags.
+    #[inline]
+    pub const fn checking(block: BlockSize, flags: Flags, source: Tags) -> Self {
+        let destination = Tags { reference: 0, application_mask: 0, application: 0 };
+        Self { block, flags, source, destination }
+    }
+
     /// The configuration that carries on `blocks` blocks later.
     #[inline]
     #[must_use]

@@ -19,6 +19,7 @@ mod opcode;
 mod outcome;
 mod progress;
 mod record;
+mod scan;
 mod tables;
 
 pub use descriptor::{Command, Descriptor};
@@ -30,4 +31,5 @@ pub use opcode::{Opcode, OpcodeSet};
 pub use outcome::{Code, Outcome};
 pub use progress::Progress;
 pub use record::{Fault, FaultOperand, Record};
+pub use scan::{Scan, Test};
 pub use tables::Member;

@@ -1,6 +1,6 @@
 //! One case per operation, holding just what that operation needs.
 
-use crate::{Opcode, crc, dif};
+use crate::{Opcode, Scan, crc, dif};
 
 /// A virtual address of this process, whose pointer's provenance has been exposed.
 pub type Address = usize;
@@ -64,6 +64,7 @@ pub enum Op {
     Crc { src: Address, dst: Option<Address>, len: usize, seed: u64, variant: crc::Variant },
     Dif { action: dif::Action, src: Address, dst: Address, len: usize, config: dif::Config },
     CacheFlush { dst: Address, len: usize, keep_lines: bool },
+    Scan(Scan),
 }
 
 const _: () = assert!(size_of::<Op>() <= 56, "every call and every task of a batch copies one");
@@ -93,8 +94,11 @@ impl Op {
             Self::Dif { action: dif::Action::Insert, .. } => Opcode::DifInsert,
             Self::Dif { action: dif::Action::Strip, .. } => Opcode::DifStrip,
             Self::Dif { action: dif::Action::Update, .. } => Opcode::DifUpdate,
-            Self::Dif { action: dif::Action::Generate, .. } => Opcode::DixGenerate,
+            Self::Dif { action: dif::Action::Generate | dif::Action::CheckApart, .. } => {
+                Opcode::DixGenerate
+            }
             Self::CacheFlush { .. } => Opcode::CacheFlush,
+            Self::Scan(scan) => scan.opcode(),
         }
     }
 
@@ -114,7 +118,8 @@ impl Op {
             | Self::Dualcast { len, .. }
             | Self::Crc { len, .. }
             | Self::Dif { len, .. }
-            | Self::CacheFlush { len, .. } => len,
+            | Self::CacheFlush { len, .. }
+            | Self::Scan(Scan { len, .. }) => len,
         }
     }
 
@@ -147,10 +152,26 @@ impl Op {
                 [read(src, len), dst.and_then(|dst| write(dst, len)), None]
             }
             Self::Dif { action, src, dst, len, config } => {
-                [read(src, len), write(dst, action.destination_len(config.block, len)), None]
+                let region =
+                    Region { address: dst, len: action.destination_len(config.block, len) };
+                [read(src, len), Some(Operand { region, written: action.writes() }), None]
+            }
+            Self::Scan(scan) => {
+                let mut sources = scan.as_one().operands();
+                [
+                    sources.next(),
+                    sources.next(),
+                    write(scan.entries, scan.count() * scan.entry_len()),
+                ]
             }
         };
         operands.into_iter().flatten()
+    }
+
+    /// Whether a descriptor can say it, given a device that offers it and a size that fits.
+    #[inline]
+    pub const fn has_descriptor(&self) -> bool {
+        !matches!(self, Self::Scan(_) | Self::Dif { action: dif::Action::CheckApart, .. })
     }
 
     /// How far apart the source and destination of a move are, if they overlap.

@@ -63,8 +63,10 @@ impl Opcode {
 pub struct OpcodeSet(pub u64);
 
 impl OpcodeSet {
-    /// The 17 operations that a job can ask for. The others go only in descriptors built by hand.
-    pub const JOBS: Self = Self(0x1_003f_03ff);
+    /// The 17 operations of Intel's DML, which the first devices had.
+    pub const CLASSIC: Self = Self(0x1_003f_03ff);
+    /// The operations that a job can ask for. The others go only in descriptors built by hand.
+    pub const JOBS: Self = Self::CLASSIC.with(Opcode::DixGenerate);
 
     /// Whether the set has this operation.
     #[inline]

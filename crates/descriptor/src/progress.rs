@@ -13,6 +13,7 @@ impl Op {
             Self::ComparePattern { .. } | Self::DeltaCreate { .. } => delta::WORD_LEN,
             Self::DeltaApply { .. } => delta::ENTRY_LEN,
             Self::Dif { action, config, .. } => action.source_stride(config.block),
+            Self::Scan(scan) => scan.block_len(),
             _ => 1,
         }
     }
@@ -76,6 +77,7 @@ impl Op {
             Self::CacheFlush { dst, keep_lines, .. } => {
                 Self::CacheFlush { dst: dst + start, len, keep_lines }
             }
+            Self::Scan(scan) => Self::Scan(scan.skip(start / scan.block_len(), len)),
         }
     }
 }

@@ -83,7 +83,7 @@ fn the_kernel_header_agrees() {
         return eprintln!("skipped: linux/idxd.h is not installed");
     }
     let mut claims = Claims::default();
-    claims.constants("DSA_OPCODE_", OPCODES, OpcodeSet::JOBS.iter().map(|opcode| opcode as u32));
+    claims.constants("DSA_OPCODE_", OPCODES, OpcodeSet::CLASSIC.iter().map(|opcode| opcode as u32));
     claims.constants("DSA_COMP_", CODES, Code::ALL.iter().map(|&code| code as u32));
     claims.constants("IDXD_OP_FLAG_", FLAGS, Flags::all().iter().map(|flag| flag.bits()));
 

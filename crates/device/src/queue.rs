@@ -109,7 +109,11 @@ impl OpenQueue {
                 flags -= hint;
             }
         }
-        (expressible && op.size() <= limit).then_some(Command { op, flags, ..*command })
+        (expressible && op.has_descriptor() && op.size() <= limit).then_some(Command {
+            op,
+            flags,
+            ..*command
+        })
     }
 
     /// Submits the commands as one batch, or as many of them singly as there is room for.

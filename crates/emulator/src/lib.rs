@@ -174,9 +174,9 @@ impl Drop for Emulator {
 }
 
 /// A machine of one node with one device, `dsa0`, that has one queue, `wq0.0`, and offers
-/// all that a job can ask for. Tests change it to suit them.
+/// the classic operations. Tests change it to suit them.
 pub fn plain_machine() -> Inventory {
-    let operations = OpcodeSet::JOBS;
+    let operations = OpcodeSet::CLASSIC;
     let queue = QueueConfig {
         name: "wq0.0".into(),
         label: "emulated".into(),

@@ -38,7 +38,8 @@ fn message(job: &Job, outputs: &Outputs, names: &Names) -> String {
             )
         }
         Status::DifCheckError => {
-            let block = offset / (job.dif_block_len as usize + dif::FIELD_LEN);
+            let field_len = if opcode == Opcode::DixGenerate { 0 } else { dif::FIELD_LEN };
+            let block = offset / (job.dif_block_len as usize + field_len).max(1);
             let causes = [
                 (dif::Mismatch::GUARD, "a guard that does not match its data"),
                 (dif::Mismatch::APPLICATION_TAG, "an unexpected application tag"),

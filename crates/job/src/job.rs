@@ -12,7 +12,7 @@ descriptor::flag_set! {
         const BLOCK_ON_FAULT = descriptor::Flags::BLOCK_ON_FAULT.bits();
         /// Refuse a move whose source and destination overlap.
         const COPY_ONLY = 0x20;
-        /// Test the result against the expected one.
+        /// Test the result against the expected one. DixGenerate tests stored fields, and writes none.
         const CHECK_RESULT = descriptor::Flags::CHECK_RESULT.bits();
         /// Hint: leave the output in the cache.
         const PREFETCH_CACHE = descriptor::Flags::CACHE_CONTROL.bits();
@@ -34,6 +34,10 @@ descriptor::flag_set! {
         const CRC_BYPASS_REFLECTION = descriptor::Flags::CRC_BYPASS_REFLECTION.bits();
         /// Feed each byte to the CRC most significant bit first.
         const CRC_BYPASS_DATA_REFLECTION = descriptor::Flags::CRC_BYPASS_DATA_REFLECTION.bits();
+        /// Compute CRC-64/NVME in place of CRC-32C, with `crc64` in place of `crc`.
+        const CRC64 = descriptor::Flags::CRC_64.bits();
+        /// Test each block by itself, and store an entry for each in the first destination.
+        const PER_BLOCK = 0x2000_0000;
         /// Take a DIF strip whose source starts just above its destination. Not one of Intel's.
         const DIF_STRIP_ALLOW_ADJACENT = 0x4000_0000;
     }
@@ -52,6 +56,7 @@ static FLAG_RULES: [(u16, u16); Opcode::CacheFlush as usize + 1] = {
         let forwarded = (descriptor::Flags::legal_for(opcode).bits() & Flags::all().bits()) as u16;
         let taken = forwarded
             | when(matches!(opcode, Opcode::MemMove), Flags::COPY_ONLY)
+            | when(matches!(opcode, Opcode::DixGenerate), Flags::CHECK_RESULT)
             | when(opcode.checksums(), Flags::ADDRESS3_TCB)
             | when(opcode.writes() || flushes, Flags::DST1_DURABLE);
         // A flush's own flag travels in its `Op`.
@@ -104,8 +109,10 @@ pub struct Job {
     pub source_len: usize,
     /// The bytes to write, or the room for them.
     pub destination_len: usize,
-    /// The CRC's seed.
-    pub crc: u32,
+    /// The CRC's seed, of either width.
+    pub crc: u64,
+    /// The bytes in a block, with [`Flags::PER_BLOCK`].
+    pub block_len: usize,
     /// What [`Flags::CHECK_RESULT`] tests.
     pub expected_result: u8,
     /// Eight bytes to fill or compare with.

@@ -4,6 +4,7 @@
 //! through [`Cpu::run_now`]. Anything else becomes a [`Run`], by way of [`start`]: a future that
 //! any thread can step, which yields between pieces of CPU work and while a device is busy.
 
+mod blocks;
 mod cpu;
 mod explain;
 mod failure;

@@ -15,7 +15,7 @@ pub struct Outputs {
     /// How far it got, if it stopped early. For a batch, the tasks that ran.
     pub completed: usize,
     /// The CRC.
-    pub crc: u32,
+    pub crc: u64,
     /// The bytes written to a delta record.
     pub delta_len: u32,
 }
@@ -44,14 +44,14 @@ impl Outputs {
             }
             _ => 0,
         };
-        Self { status: code.into(), result, offset, completed, crc: crc as u32, delta_len }
+        Self { status: code.into(), result, offset, completed, crc, delta_len }
     }
 
     /// The outcome that a device would report for these, if its status has a device's code.
     pub fn as_outcome(&self) -> Option<Outcome> {
         let Self { status, result, completed, crc, delta_len, .. } = *self;
         let code = Code::ALL.iter().copied().find(|&code| Status::from(code) == status)?;
-        Some(Outcome { code, result, completed, crc: crc.into(), delta_len })
+        Some(Outcome { code, result, completed, crc, delta_len })
     }
 
     /// The outputs of a batch of `count` tasks, of which these ran.

@@ -1,7 +1,7 @@
 //! From validated work to a run on the right back end.
 
 use crate::run::Context;
-use crate::{Barrier, Cpu, Platform, Run, hardware, software};
+use crate::{Barrier, Cpu, Platform, Run, blocks, hardware, software};
 use dml_descriptor::{Command, Op};
 use dml_device::Place;
 use std::sync::Arc;
@@ -115,6 +115,19 @@ pub struct Request {
 /// The work came from [`crate::Job::validate`], and its buffers stay valid until the run
 /// [is quiet](Run::is_quiet).
 pub unsafe fn start(Request { work, cpu, route, after }: Request) -> Arc<Run> {
+    // The automatic path judges a scan by its blocks, as each is a descriptor.
+    let route = route.filter(|route| match work {
+        Work::Single(Command { op: Op::Scan(scan), .. }) if route.automatic => {
+            Path::Auto.offloads(scan.block_len(), &route.platform)
+        }
+        _ => true,
+    });
+    if let Some(command) = blocks::by_rounds(&work, route.as_ref()) {
+        return Run::new(cpu, |context| async move {
+            // SAFETY: the caller's promise.
+            unsafe { blocks::run(&context, route.as_ref(), &command).await }
+        });
+    }
     // Two futures and not one, so that work on the CPU does not carry the room for a device's.
     match route {
         Some(route) => Run::new(cpu, |context: Context| async move {

@@ -2,7 +2,7 @@
 
 use crate::View::{self, DestinationFirst, DestinationSecond, SourceFirst, SourceSecond};
 use crate::{Attempt, Flags, Job, Names, Term, fail};
-use dml_descriptor::{Command, Op, Opcode, OpcodeSet, Region, crc, delta, dif};
+use dml_descriptor::{Command, Op, Opcode, OpcodeSet, Region, Scan, crc, delta, dif};
 
 /// A view that an operation uses. `len` is the real view's until [`Operand::spanning`] cuts it.
 #[derive(Clone, Copy)]
@@ -13,6 +13,18 @@ struct Operand {
 }
 
 impl Operand {
+    #[inline(always)]
+    fn found(view: View, region: Option<Region>, opcode: Opcode) -> Attempt<Self> {
+        match region {
+            Some(Region { address, len }) => Ok(Self { view, address, len }),
+            None => fail!(
+                NullPointerError,
+                [opcode, view],
+                "{opcode} needs {view}, which is null; give it a buffer"
+            ),
+        }
+    }
+
     #[inline(always)]
     fn spanning(self, len: usize, opcode: Opcode) -> Attempt<Self> {
         if self.len < len {
@@ -112,7 +124,7 @@ impl Term for Length {
 }
 
 impl Job {
-    /// The job's operation, if it is one of the 17.
+    /// The job's operation, if jobs have it.
     #[inline(always)]
     pub fn opcode(&self) -> Attempt<Opcode> {
         let number = self.operation;
@@ -131,20 +143,14 @@ impl Job {
     #[inline(always)]
     pub fn validate(&self, mut look_up: impl FnMut(View) -> Option<Region>) -> Attempt<Command> {
         let opcode = self.opcode()?;
-        let op = self.typed(
+        let mut op = self.typed(
             opcode,
             #[inline(always)]
-            |view| match look_up(view) {
-                Some(Region { address, len }) => Ok(Operand { view, address, len }),
-                None => {
-                    fail!(
-                        NullPointerError,
-                        [opcode, view],
-                        "{opcode} needs {view}, which is null; give it a buffer"
-                    )
-                }
-            },
+            |view| Operand::found(view, look_up(view), opcode),
         )?;
+        if self.flags.contains(Flags::PER_BLOCK) {
+            op = self.scan(op, look_up(DestinationFirst))?;
+        }
         let foreign = self.flags.foreign_to(opcode);
         if foreign != 0 {
             fail!(
@@ -228,11 +234,11 @@ impl Job {
                     (src, Some(dst.address))
                 };
                 let variant = crc::Variant {
-                    wide: false,
+                    wide: has(Flags::CRC64),
                     bypass_reflection: has(Flags::CRC_BYPASS_REFLECTION),
                     bypass_data_reflection: has(Flags::CRC_BYPASS_DATA_REFLECTION),
                 };
-                let seed = if has(Flags::CRC_READ_SEED) { self.crc.into() } else { 0 };
+                let seed = if has(Flags::CRC_READ_SEED) { self.crc } else { 0 };
                 Op::Crc { src: src.address, dst, len: src.len, seed, variant }
             }
             Opcode::Dualcast => self.dualcast(
@@ -244,9 +250,12 @@ impl Job {
                 self.delta_create(need(SourceFirst)?, need(SourceSecond)?, need(DestinationFirst)?)?
             }
             Opcode::DeltaApply => self.delta_apply(need(SourceFirst)?, need(DestinationFirst)?)?,
-            Opcode::TranslationFetch | Opcode::DixGenerate => unreachable!("no job has {opcode}"),
+            Opcode::TranslationFetch => unreachable!("no job has {opcode}"),
+            Opcode::DixGenerate if has(Flags::CHECK_RESULT) => {
+                self.dif(opcode, need(SourceFirst)?, Some(need(SourceSecond)?))?
+            }
             Opcode::DifCheck => self.dif(opcode, need(SourceFirst)?, None)?,
-            Opcode::DifInsert | Opcode::DifStrip | Opcode::DifUpdate => {
+            Opcode::DifInsert | Opcode::DifStrip | Opcode::DifUpdate | Opcode::DixGenerate => {
                 self.dif(opcode, need(SourceFirst)?, Some(need(DestinationFirst)?))?
             }
         })
@@ -271,6 +280,27 @@ impl Job {
             src.apart_from(dst, opcode)?;
         }
         Ok((src, dst))
+    }
+
+    #[inline(never)]
+    fn scan(self, op: Op, entries: Option<Region>) -> Attempt<Op> {
+        let (opcode, address) = (op.opcode(), entries.unwrap_or_default().address);
+        let expects = self.flags.contains(Flags::CHECK_RESULT) && opcode.compares();
+        let Some(scan) = Scan::of(op, self.block_len, address).filter(|_| !expects) else {
+            fail!(
+                JobFlagsError,
+                [opcode],
+                "{opcode} cannot run on each block with these flags; only a CRC, a DIF or DIX check, or a \
+                 comparison with no expectation can"
+            );
+        };
+        let entries = Operand::found(DestinationFirst, entries, opcode)?;
+        Length { field: "blockLength", len: scan.block_len() }.nonzero(opcode)?;
+        let entries = self.output(entries, scan.count() * scan.entry_len(), opcode)?;
+        for (source, view) in op.operands().zip([SourceFirst, SourceSecond]) {
+            Operand::found(view, Some(source.region), opcode)?.apart_from(entries, opcode)?;
+        }
+        Ok(Op::Scan(scan))
     }
 
     fn dualcast(self, src: Operand, first: Operand, second: Operand) -> Attempt<Op> {
@@ -330,7 +360,12 @@ impl Job {
     }
 
     fn dif(self, opcode: Opcode, src: Operand, dst: Option<Operand>) -> Attempt<Op> {
-        let action = dif::Action::of(opcode).expect("only DIF operations come here");
+        let action = match dif::Action::of(opcode).expect("only DIF operations come here") {
+            dif::Action::Generate if self.flags.contains(Flags::CHECK_RESULT) => {
+                dif::Action::CheckApart
+            }
+            action => action,
+        };
         let src = self.input(src, opcode)?;
         let (len, block_len) = (src.len, self.dif_block_len);
         let Some(block) = dif::BlockSize::from_len(block_len as usize) else {
@@ -349,10 +384,16 @@ impl Job {
                 "{opcode} reads whole blocks of {stride} bytes, but {length}; use a multiple of {stride}"
             );
         }
-        let dst = dst
-            .map(|dst| self.output(dst, action.destination_len(block, len), opcode))
-            .transpose()?;
-        if let Some(dst) = dst {
+        let dst_len = action.destination_len(block, len);
+        let fit = |dst: Operand| {
+            if action.writes() {
+                self.output(dst, dst_len, opcode)
+            } else {
+                dst.spanning(dst_len, opcode)
+            }
+        };
+        let dst = dst.map(fit).transpose()?;
+        if let Some(dst) = dst.filter(|_| action.writes()) {
             src.apart_from(dst, opcode)?;
             let gap = src.address.wrapping_sub(dst.address);
             if action == dif::Action::Strip

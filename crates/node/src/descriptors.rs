@@ -141,6 +141,12 @@ pub fn combine_crcs(first: u32, second: u32, second_len: BigInt) -> u32 {
     crc::Variant::default().combine(first.into(), second.into(), second_len.get_u64().1) as u32
 }
 
+/// The same for CRC-64/NVME.
+#[napi(catch_unwind)]
+pub fn combine_wide_crcs(first: BigInt, second: BigInt, second_len: BigInt) -> u64 {
+    crc::Variant::NVME.combine(first.get_u64().1, second.get_u64().1, second_len.get_u64().1)
+}
+
 fn pascal_case(name: &str) -> String {
     name.split('_').map(|word| word[..1].to_owned() + &word[1..].to_lowercase()).collect()
 }

@@ -76,15 +76,27 @@ impl<const LEN: usize> Words<LEN> {
         self.get_wide(PATTERN) as u64
     }
 
+    /// The seed of the CRC that these flags ask for.
+    #[inline(always)]
+    pub fn seed(self, flags: Flags) -> u64 {
+        if flags.contains(Flags::CRC64) {
+            self.get_wide(CRC64_SEED) as u64
+        } else {
+            self.get(CRC_SEED).into()
+        }
+    }
+
     /// The inputs.
     #[inline(always)]
     pub fn job(self) -> Job {
+        let flags = Flags::from_bits_retain(self.get(FLAGS));
         Job {
             operation: self.get(OPERATION),
-            flags: Flags::from_bits_retain(self.get(FLAGS)),
+            flags,
             source_len: self.get_wide(SOURCE_LENGTH),
             destination_len: self.get_wide(DESTINATION_LENGTH),
-            crc: self.get(CRC_SEED),
+            crc: self.seed(flags),
+            block_len: self.get_wide(BLOCK_LENGTH),
             expected_result: self.get(EXPECTED_RESULT) as u8,
             pattern: self.pattern(),
             dif_flags: dif::Flags::from_bits_truncate(self.get(DIF_FLAGS)),
@@ -101,9 +113,16 @@ impl<const LEN: usize> Words<LEN> {
             result: self.get(RESULT) as u8,
             offset: self.get_wide(OFFSET),
             completed: self.get_wide(BYTES_COMPLETED),
-            crc: self.get(CRC_VALUE),
+            crc: self.get_wide(CRC_VALUE) as u64,
             delta_len: self.get(DELTA_SIZE),
         }
+    }
+
+    /// Sets the one output. One store, so that JavaScript's one load can be served from it.
+    #[inline(always)]
+    pub fn set_crc(self, crc: u64) {
+        // SAFETY: the contract of `all_in`, and every block has a job's words.
+        unsafe { self.0.add(CRC_VALUE).cast::<u64>().write_unaligned(crc) }
     }
 
     /// Sets the outputs.
@@ -113,17 +132,19 @@ impl<const LEN: usize> Words<LEN> {
         self.set(RESULT, outputs.result.into());
         self.set_wide(OFFSET, outputs.offset);
         self.set_wide(BYTES_COMPLETED, outputs.completed);
-        self.set(CRC_VALUE, outputs.crc);
-        self.set(DELTA_SIZE, outputs.delta_len);
+        self.set_crc(outputs.crc);
+        self.set_wide(DELTA_SIZE, outputs.delta_len as usize);
     }
 }
 
 /// The `REPLY_` bits for the fields that a job changes by ending with this status.
 #[inline(always)]
-pub fn changed_fields(opcode: Opcode, status: Status) -> u32 {
+pub fn changed_fields(opcode: Opcode, flags: Flags, status: Status) -> u32 {
     use Opcode::*;
     match opcode {
-        _ if status == Status::Cancelled => 0,
+        _ if status == Status::Cancelled || flags.contains(Flags::PER_BLOCK) => 0,
+        Crc | CopyCrc if flags.contains(Flags::CRC64) => REPLY_CRC64,
+        DixGenerate if flags.contains(Flags::CHECK_RESULT) => REPLY_RESULT,
         Crc | CopyCrc => REPLY_CRC,
         DeltaCreate => REPLY_RESULT | REPLY_DELTA,
         Compare | ComparePattern | DifCheck | DifStrip | DifUpdate => REPLY_RESULT,

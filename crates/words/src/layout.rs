@@ -14,57 +14,67 @@ macro_rules! constants {
     };
 }
 
-constants! {
-    OFFSETS: usize;
-    /// A job's inputs start here.
-    OPERATION = 0,
-    FLAGS = 1,
-    /// Two words, like every length and offset: the low one first.
-    SOURCE_LENGTH = 2,
-    DESTINATION_LENGTH = 4,
-    CRC_SEED = 6,
-    EXPECTED_RESULT = 7,
-    PATTERN = 8,
-    DIF_FLAGS = 10,
-    DIF_BLOCK_SIZE = 11,
+/// Declares the offset of each field from the number of words that it takes. A mark takes none.
+macro_rules! layout {
+    ($at:expr, [$($done:tt)*]) => { constants! { OFFSETS: usize; $($done)* } };
+    ($at:expr, [$($done:tt)*] $(#[doc = $doc:literal])* $name:ident: $words:literal, $($rest:tt)*) => {
+        layout! { $at + $words, [$($done)* $(#[doc = $doc])* $name = $at,] $($rest)* }
+    };
+}
+
+layout! {
+    0, []
+    /// A job's inputs start here. In a field of two words, the low one comes first.
+    OPERATION: 1,
+    FLAGS: 1,
+    SOURCE_LENGTH: 2,
+    DESTINATION_LENGTH: 2,
+    CRC_SEED: 1,
+    EXPECTED_RESULT: 1,
+    PATTERN: 2,
+    DIF_FLAGS: 1,
+    DIF_BLOCK_SIZE: 1,
     /// The reference tag, then the application tag with its mask in the high half.
-    DIF_SOURCE_TAGS = 12,
-    DIF_DESTINATION_TAGS = 14,
+    DIF_SOURCE_TAGS: 2,
+    DIF_DESTINATION_TAGS: 2,
+    CRC64_SEED: 2,
+    BLOCK_LENGTH: 2,
     /// The words of a job's inputs. Its outputs follow.
-    INPUT_WORDS = 16,
-    STATUS = 16,
-    RESULT = 17,
-    OFFSET = 18,
-    BYTES_COMPLETED = 20,
-    CRC_VALUE = 22,
-    DELTA_SIZE = 23,
-    /// The words of one job, or of one slot of a batch. The call block's own inputs follow.
-    JOB_WORDS = 24,
-    PATH = 24,
-    PLATFORM = 25,
-    NUMA_ID = 26,
-    ONLY_QUEUE = 27,
-    THREAD_POOL = 28,
-    WAIT_MODE = 29,
-    BATCH_LENGTH = 30,
-    PREPARED_BATCH = 31,
+    INPUT_WORDS: 0,
+    OFFSET: 2,
+    BYTES_COMPLETED: 2,
+    CRC_VALUE: 2,
+    STATUS: 1,
+    RESULT: 1,
+    DELTA_SIZE: 2,
+    /// The words of one job, or of one slot of a batch. The rest are the call block's alone.
+    JOB_WORDS: 0,
+    /// A direct call's answer, as an aligned 64-bit float.
+    DIRECT_ANSWER: 2,
+    /// Where and how the job runs starts here.
+    PATH: 1,
+    PLATFORM: 1,
+    NUMA_ID: 1,
+    ONLY_QUEUE: 1,
+    THREAD_POOL: 1,
+    WAIT_MODE: 1,
+    BATCH_LENGTH: 1,
+    PREPARED_BATCH: 1,
     /// JavaScript's number for a submitted job.
-    TICKET = 32,
-    /// The call block's own outputs start here, with an aligned 64-bit float.
-    DIRECT_ANSWER = 34,
+    TICKET: 1,
     /// The `REPLY_` bits, which say what the call has written; 0 for a refusal.
-    REPLY = 36,
+    REPLY: 1,
     /// The handle under which a batch has just been kept ready.
-    NEWLY_PREPARED_BATCH = 37,
+    NEWLY_PREPARED_BATCH: 1,
     /// A job that has finished and has not been dismissed.
-    FINISHED_TICKET = 38,
+    FINISHED_TICKET: 1,
     /// The jobs that timed out, and whose memory a device may still use.
-    STRANDED_JOBS = 39,
-    QUEUE = 40,
+    STRANDED_JOBS: 1,
+    QUEUE: 1,
     /// The one that was sent, or is to be.
-    DESCRIPTOR = 41,
-    RECORD = 57,
-    CALL_WORDS = 65,
+    DESCRIPTOR: 16,
+    RECORD: 8,
+    CALL_WORDS: 0,
 }
 
 constants! {
@@ -85,6 +95,8 @@ constants! {
     REPLY_DELTA = 32,
     /// The queue, the descriptor and the record are those of a device's first part.
     REPLY_TRACE = 64,
+    /// The job changes its `crc64`.
+    REPLY_CRC64 = 128,
     MAX_BATCH_SLOTS = 1 << 22,
 }
 

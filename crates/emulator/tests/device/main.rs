@@ -83,7 +83,7 @@ fn emulate(machine: &Inventory, options: Options) -> Emulator {
 fn stock(model: Model) -> Options {
     Options {
         model: Some(model),
-        operations: Some(OpcodeSet(model.operations().0 | OpcodeSet::JOBS.0)),
+        operations: Some(OpcodeSet(model.operations().0 | OpcodeSet::CLASSIC.0)),
         page_faults: Some(PageFaults::Injected),
         ..Options::default()
     }

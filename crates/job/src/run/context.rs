@@ -77,6 +77,12 @@ impl Context {
         self.until(move || barrier.is_none_or(Barrier::is_clear))
     }
 
+    /// Keeps memory that descriptors name for as long as a device may use it. A run has one such.
+    pub(crate) fn keep_until_quiet(&self, scratch: impl Send + 'static) {
+        let earlier = self.signals.strays.lock().scratch.replace(Box::new(scratch));
+        debug_assert!(earlier.is_none());
+    }
+
     pub(crate) const fn task_log(&self) -> TaskLog<'_> {
         TaskLog { context: self, ran: Vec::new() }
     }

@@ -1,7 +1,7 @@
 //! Descriptors that a run has given up on, which a device may still carry out.
 
 use dml_device::Flight;
-use std::time::Instant;
+use std::{mem, time::Instant};
 
 /// How things stand with all of a run's strays.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,29 +22,41 @@ struct Stray {
 }
 
 #[derive(Default)]
-pub(super) struct Strays(Vec<Stray>);
+pub(super) struct Strays {
+    flights: Vec<Stray>,
+    /// Memory of the run's own that its descriptors name.
+    pub(super) scratch: Option<Box<dyn Send>>,
+}
 
 impl Strays {
     pub(super) fn add(&mut self, flight: Flight, deadline: Option<Instant>) {
-        self.0.push(Stray { flight, deadline, was_recalled: false });
+        self.flights.push(Stray { flight, deadline, was_recalled: false });
     }
 
     /// Lets go of those that have landed, having first asked for early answers if `recall`.
     pub(super) fn check(&mut self, recall: bool) -> Landing {
-        for stray in self.0.iter_mut().filter(|stray| recall && !stray.was_recalled) {
+        for stray in self.flights.iter_mut().filter(|stray| recall && !stray.was_recalled) {
             stray.was_recalled = true;
             if stray.flight.recall() {
                 stray.deadline = None;
             }
         }
-        self.0.retain(|stray| stray.flight.awaited().is_some());
+        self.flights.retain(|stray| stray.flight.awaited().is_some());
         let is_overdue = |stray: &Stray| stray.deadline.is_some_and(|time| time <= Instant::now());
-        if self.0.is_empty() {
+        if self.flights.is_empty() {
             Landing::Landed
-        } else if self.0.iter().all(is_overdue) {
+        } else if self.flights.iter().all(is_overdue) {
             Landing::Overdue
         } else {
             Landing::Expected
+        }
+    }
+}
+
+impl Drop for Strays {
+    fn drop(&mut self) {
+        if self.flights.iter().any(|stray| stray.flight.awaited().is_some()) {
+            mem::forget(self.scratch.take());
         }
     }
 }

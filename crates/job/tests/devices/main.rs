@@ -74,11 +74,11 @@ impl Memory {
         }
     }
 
-    fn crc(&self) -> u32 {
+    fn crc(&self) -> u64 {
         // SAFETY: the operation covers just our bytes.
         let Outcome { crc, .. } =
             unsafe { CPU.kernels.run(&self.crc_op(), dml_cpu::Stores::Cached) };
-        crc as u32
+        crc
     }
 
     /// A batch with a task for each byte, which sets it to 0xFF.

@@ -10,37 +10,47 @@ use dml_descriptor::{Opcode, Region};
 use dml_job::{Attempt, Flags, Job, Outputs, View};
 use dml_words as words;
 
+/// With `BYTES_ONLY`, JavaScript has seen that every view is one of bytes, which are quicker to find.
 #[inline(always)]
-pub(super) fn run_direct(state: &State, views: [Value; 3]) -> Attempt<()> {
-    // Each arm is compiled for its own operation, which leaves little of the validation.
-    let answer = match Opcode::from_number(state.block.get(words::OPERATION)) {
-        Some(Opcode::MemMove) => attempt(state, Opcode::MemMove, views),
-        Some(Opcode::Crc) => attempt(state, Opcode::Crc, views),
-        Some(Opcode::CopyCrc) => attempt(state, Opcode::CopyCrc, views),
-        Some(Opcode::Fill) => attempt(state, Opcode::Fill, views),
-        Some(Opcode::Compare) => attempt(state, Opcode::Compare, views),
-        Some(Opcode::ComparePattern) => attempt(state, Opcode::ComparePattern, views),
-        Some(Opcode::Dualcast) => attempt(state, Opcode::Dualcast, views),
-        _ => None,
-    };
-    state.block.answer(answer);
+pub(super) fn run_direct<const BYTES_ONLY: bool>(state: &State, views: [Value; 3]) -> Attempt<()> {
+    macro_rules! for_each {
+        ($($opcode:ident),+) => {
+            // Each arm is compiled for its own operation, which leaves little of the validation.
+            match Opcode::from_number(state.block.get(words::OPERATION)) {
+                $(Some(Opcode::$opcode) => attempt::<BYTES_ONLY>(state, Opcode::$opcode, views),)+
+                _ => None,
+            }
+        };
+    }
+    state.block.answer(for_each!(MemMove, Crc, CopyCrc, Fill, Compare, ComparePattern, Dualcast));
     Ok(())
 }
 
 #[inline(always)]
-fn attempt(state: &State, opcode: Opcode, [first, second, third]: [Value; 3]) -> Option<f64> {
+fn region_of<const BYTES_ONLY: bool>(view: Value) -> Option<Region> {
+    if BYTES_ONLY { view.byte_array() } else { Some(view.bytes()?.region) }
+}
+
+#[inline(always)]
+fn attempt<const BYTES_ONLY: bool>(
+    state: &State,
+    opcode: Opcode,
+    [first, second, third]: [Value; 3],
+) -> Option<f64> {
     let block = state.block;
-    let whole = first.byte_array()?;
+    let whole = region_of::<BYTES_ONLY>(first)?;
     let len = whole.len;
     if len > state.direct_len {
         return None;
     }
+    let flags =
+        Flags::from_bits_retain(block.get(words::FLAGS)) - Flags::CHECK_RESULT - Flags::PER_BLOCK;
     let job = Job {
         operation: opcode as u32,
-        flags: Flags::from_bits_retain(block.get(words::FLAGS)) - Flags::CHECK_RESULT,
+        flags,
         source_len: len,
         destination_len: len,
-        crc: if opcode.checksums() { block.get(words::CRC_SEED) } else { 0 },
+        crc: if opcode.checksums() { block.seed(flags) } else { 0 },
         pattern: if matches!(opcode, Opcode::Fill | Opcode::ComparePattern) {
             block.pattern()
         } else {
@@ -48,7 +58,7 @@ fn attempt(state: &State, opcode: Opcode, [first, second, third]: [Value; 3]) ->
         },
         ..Job::default()
     };
-    let like_first = |value: Value| value.byte_array().filter(|region: &Region| region.len == len);
+    let like_first = |view| region_of::<BYTES_ONLY>(view).filter(|region| region.len == len);
     let command = job.validate(
         #[inline(always)]
         |view| match view {
@@ -60,9 +70,12 @@ fn attempt(state: &State, opcode: Opcode, [first, second, third]: [Value; 3]) ->
     );
     // SAFETY: no JavaScript has run since the buffers were looked up, or will before we return.
     let Outputs { result, offset, crc, .. } = unsafe { state.cpu.run_now(&command.ok()?) };
+    if opcode.checksums() {
+        block.set_crc(crc);
+    }
     Some(match (opcode.compares(), result) {
         (true, 0) => -1.0,
         (true, _) => offset as f64,
-        (false, _) => crc.into(),
+        (false, _) => (crc as u32).into(),
     })
 }

@@ -31,6 +31,7 @@ pub(super) fn describe(state: &State, views: Arguments) -> Attempt<()> {
             list,
             count: state.block.optional(words::BATCH_LENGTH).unwrap_or(0) as usize,
         },
+        Op::Scan(scan) => Progress::new(scan.block(0)).next_part(Op::MAX_TRANSFER),
         op => Progress::new(op).next_part(Op::MAX_TRANSFER),
     };
     if let Op::DeltaCreate { capacity, .. } = &mut command.op {

@@ -35,7 +35,8 @@ macro_rules! callback {
 
 /// The functions, by their names in JavaScript.
 pub(crate) const CALLS: &[(&str, Callback)] = &[
-    ("direct", callback!(direct::run_direct)),
+    ("direct", callback!(direct::run_direct::<false>)),
+    ("directOnBytes", callback!(direct::run_direct::<true>)),
     ("execute", callback!(run::execute)),
     ("submit", callback!(run::submit)),
     ("send", callback!(send::send)),

@@ -36,7 +36,7 @@ impl Reply {
     #[inline(always)]
     pub(crate) fn of_outputs(job: &Job, opcode: Opcode, outputs: Outputs) -> Self {
         Self {
-            bits: words::REPLY_ACCEPTED | words::changed_fields(opcode, outputs.status),
+            bits: words::REPLY_ACCEPTED | words::changed_fields(opcode, job.flags, outputs.status),
             outputs,
             failure: (outputs.status != Status::Ok).then(|| dml_job::explain(*job, outputs)),
             trace: None,

@@ -5,7 +5,7 @@ use napi::bindgen_prelude::Unknown;
 use napi::{JsValue, sys};
 use std::ptr;
 
-/// A typed array's bytes. They are good until JavaScript next runs on this thread.
+/// A view's bytes. They are good until JavaScript next runs on this thread.
 #[derive(Clone, Copy)]
 pub(crate) struct Bytes {
     pub(crate) region: Region,
@@ -54,7 +54,7 @@ impl Value {
         self.env
     }
 
-    /// Its bytes, if it is a typed array. A detached or out-of-bounds one has none. Runs no
+    /// Its bytes, if it is a typed array, a DataView or an ArrayBuffer. A detached or out-of-bounds one has none. Runs no
     /// JavaScript.
     #[inline(always)]
     pub(crate) fn bytes(self) -> Option<Bytes> {
@@ -72,13 +72,48 @@ impl Value {
             )
         };
         if status != sys::Status::napi_ok {
-            return None;
+            return self.other_bytes();
         }
         if kind != sys::TypedarrayType::uint8_array {
             len *= element_len(kind);
         }
         let region = Region { address: data.expose_provenance(), len };
         Some(Bytes { region, buffer: Self { raw: buffer, ..self } })
+    }
+
+    #[inline(never)]
+    fn other_bytes(self) -> Option<Bytes> {
+        if let Some(region) = self.array_buffer() {
+            return Some(Bytes { region, buffer: self });
+        }
+        let (mut len, mut data, mut raw, mut offset) = (0, ptr::null_mut(), ptr::null_mut(), 0);
+        // SAFETY: the contract of `new`; the rest are pointers to locals.
+        let status = unsafe {
+            sys::napi_get_dataview_info(
+                self.env,
+                self.raw,
+                &mut len,
+                &mut data,
+                &mut raw,
+                &mut offset,
+            )
+        };
+        let buffer = (status == sys::Status::napi_ok).then_some(Self { raw, ..self })?;
+        // Not every runtime notices that a view's buffer has shrunk. Shared ones cannot.
+        if buffer.array_buffer().is_some_and(|whole| offset.saturating_add(len) > whole.len) {
+            len = 0;
+        }
+        Some(Bytes { region: Region { address: data.expose_provenance(), len }, buffer })
+    }
+
+    #[inline(always)]
+    fn array_buffer(self) -> Option<Region> {
+        let (mut data, mut len) = (ptr::null_mut(), 0);
+        // SAFETY: the contract of `new`; the rest are pointers to locals.
+        let status =
+            unsafe { sys::napi_get_arraybuffer_info(self.env, self.raw, &mut data, &mut len) };
+        (status == sys::Status::napi_ok)
+            .then_some(Region { address: data.expose_provenance(), len })
     }
 
     /// Like [`Self::bytes`] for a view of bytes, and quicker for not asking its kind. Any other
