@@ -1,12 +1,19 @@
 // Stopping work when a signal is aborted. A signal gets one listener however much work it governs,
 // since Node warns of more than ten.
 
-import type { Work } from './work.js';
+import { DmlError } from './error.js';
 
 export const ABORTED =
   'the work was aborted before it began, and changed nothing; submit it again with another signal';
 
 const FIRST_SWEEP = 16;
+
+/** What a signal needs of the work that it governs. */
+interface Work {
+  /** Gives something truthy once it has ended. */
+  poll(): unknown;
+  abort(): void;
+}
 
 /** The unfinished work of one signal. */
 class Group {
@@ -53,4 +60,31 @@ export function abortWith(
   groups.set(signal, group);
   group.add(work);
   work.onEnded = () => group.remove(work);
+}
+
+/** What a helper rejects with once its signal is aborted. */
+export function abortError(signal: AbortSignal): DmlError {
+  const message = 'the work was aborted by its signal; call it again with another signal';
+  return new DmlError({ status: 'execution_failed', message }, { cause: signal.reason });
+}
+
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw abortError(signal);
+}
+
+/** Settles as `promise` does, or rejects as soon as the signal is aborted. */
+export function unlessAborted<Value>(
+  promise: Promise<Value>,
+  signal: AbortSignal | undefined,
+): Promise<Value> {
+  if (signal === undefined) return promise;
+  return new Promise((resolve, reject) => {
+    const wait = {
+      poll: () => false,
+      abort: () => reject(abortError(signal)),
+      onEnded: undefined as (() => void) | undefined,
+    };
+    abortWith(signal, wait);
+    promise.finally(() => wait.onEnded?.()).then(resolve, reject);
+  });
 }

@@ -8,8 +8,8 @@ export class DmlError extends Error {
   /** The whole result. */
   readonly result: Result;
 
-  constructor(result: Result) {
-    super(result.message ?? result.status);
+  constructor(result: Result, options?: { cause?: unknown }) {
+    super(result.message ?? result.status, options);
     this.code = result.status;
     this.result = result;
   }

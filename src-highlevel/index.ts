@@ -19,7 +19,17 @@ export type {
   QueueInfo,
   ThreadPoolOptions,
 } from '../src-lowlevel/index.js';
-export { Crc32cStream, type Crc32cStreamOptions, crc32c, crc32cAsync } from './crc32c.js';
+export { type CrcOptions, crc32cAsync, crc64nvmeAsync } from './checksums/async.js';
+export { gcsCrc32c, s3Checksums } from './checksums/cloud.js';
+export { type Hash, type HashAlgorithm, createHash } from './checksums/hash.js';
+export type { CrcSource } from './checksums/sources.js';
+export {
+  Crc32cStream,
+  type Crc32cStreamOptions,
+  Crc64NvmeStream,
+  type Crc64NvmeStreamOptions,
+} from './checksums/streams.js';
+export { crc32c, crc64nvme } from './checksums/sync.js';
 export type { DifCheckOptions, DifInsertOptions, DifUpdateOptions } from './dif-options.js';
 export { DmlError, assertOk } from './error.js';
 export { execute } from './execute.js';

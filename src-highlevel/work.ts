@@ -1,10 +1,11 @@
 // The states that submitted work can be found in.
 
-import { Job, Path, Status } from '../src-lowlevel/index.js';
+import { type Job, Status } from '../src-lowlevel/index.js';
 import type { Blocks } from './blocks.js';
 import { resultOf } from './call.js';
 import type { JobSource } from './jobs.js';
 import type { Plan } from './op.js';
+import { giveWay } from './pacing.js';
 import type { Result } from './results.js';
 
 export interface Work {
@@ -29,9 +30,7 @@ export interface Call {
 }
 
 const FULFILLED = Promise.resolve();
-/** It never runs, so its `settled` waits only for the event loop, when that is overdue. */
-const pacer = new Job(Path.Software);
-/** Asking the pacer costs as much as a small call, so those share the cost. */
+/** Giving way costs as much as a small call, so those share the cost. */
 const SMALL_CALLS_PER_QUESTION = 32;
 let smallCalls = 0;
 
@@ -57,7 +56,7 @@ export class Finished implements Work {
   ended(): Promise<unknown> {
     if (this.#wasSmall && ++smallCalls < SMALL_CALLS_PER_QUESTION) return FULFILLED;
     smallCalls = 0;
-    return pacer.settled();
+    return giveWay();
   }
 
   abort(): void {}
@@ -93,7 +92,7 @@ export class Running implements Work {
   }
 
   ended(): Promise<unknown> {
-    return (this.#call?.job ?? pacer).settled();
+    return this.#call?.job.settled() ?? giveWay();
   }
 
   abort(): void {

@@ -101,6 +101,17 @@ test('each layer reaches those below only through their indexes, and only one fi
   }
 });
 
+test('the declarations need no client of cloud storage', (t) => {
+  const imported = filesIn('dist/types').flatMap((name) =>
+    [...read('dist/types', name).matchAll(/(?:from |import\()['"]([^'"]+)/g)].map(([, id]) => id),
+  );
+  t.true(imported.includes('./checksums/cloud.js'));
+  t.deepEqual(
+    imported.filter((id) => /^@(aws-sdk|smithy|google-cloud)\//.test(id)),
+    [],
+  );
+});
+
 test('require() gives the same package as import', (t) => {
   const require = createRequire(import.meta.url);
   t.is(require('dml-node').execute, highLevel.execute);

@@ -24,7 +24,7 @@ test('the helpers take strings as UTF-8, any view, and nothing at all', async (t
     t.deepEqual([await sum(''), await sum(new ArrayBuffer(0), 0xffff_ffff)], [0, 0xffff_ffff]);
   }
   t.throws(() => crc32c([1]), { instanceOf: TypeError });
-  t.throws(() => crc32c('', -1), { instanceOf: RangeError });
+  t.throws(() => crc32c('', -(2 ** 31) - 1), { instanceOf: RangeError });
   await t.throwsAsync(crc32cAsync(null), { instanceOf: TypeError });
 });
 

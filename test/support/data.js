@@ -42,18 +42,23 @@ export function slowCrc(bytes, seed = 0) {
 }
 
 const CRC64_TABLE = BigUint64Array.from({ length: 256 }, (_, byte) => {
-  let register = BigInt(byte);
-  for (let bit = 0; bit < 8; bit++)
-    register = (register >> 1n) ^ (register & 1n ? 0x9a6c9329ac4bc9b5n : 0n);
-  return register;
+  let value = BigInt(byte);
+  for (let bit = 0; bit < 8; bit++) value = (value >> 1n) ^ (value & 1n ? 0x9a6c9329ac4bc9b5n : 0n);
+  return value;
 });
+/** As halves, since a bigint for each byte would be too slow for megabytes. */
+const CRC64_LOW = Uint32Array.from(CRC64_TABLE, (value) => Number(value & 0xffff_ffffn));
+const CRC64_HIGH = Uint32Array.from(CRC64_TABLE, (value) => Number(value >> 32n));
 
-/** CRC-64/NVME likewise. */
+/** CRC-64/NVME a byte at a time, sharing nothing with the package. */
 export function slowCrc64(bytes, seed = 0n) {
-  let register = BigInt.asUintN(64, ~seed);
-  for (const byte of bytes)
-    register = (register >> 8n) ^ CRC64_TABLE[Number(register & 0xffn) ^ byte];
-  return BigInt.asUintN(64, ~register);
+  let [low, high] = [~Number(seed & 0xffff_ffffn), ~Number(seed >> 32n)];
+  for (let at = 0; at < bytes.length; at++) {
+    const index = (low ^ bytes[at]) & 0xff;
+    low = ((low >>> 8) | (high << 24)) ^ CRC64_LOW[index];
+    high = (high >>> 8) ^ CRC64_HIGH[index];
+  }
+  return (BigInt(~high >>> 0) << 32n) | BigInt(~low >>> 0);
 }
 
 export function detach(buffer) {
