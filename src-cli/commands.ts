@@ -1,6 +1,6 @@
 import { runtimeInfo } from '../src-lowlevel/index.js';
 import { bench } from './bench.js';
-import { crc } from './crc.js';
+import { crc } from './crc/index.js';
 import { devices } from './devices.js';
 import { EXIT_OK, type Invocation, print } from './output.js';
 import { selftest } from './selftest.js';

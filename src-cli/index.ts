@@ -13,64 +13,54 @@ import {
   escaped,
   print,
 } from './output.js';
-
-const HELP = `Usage: dml COMMAND [--json]
-
-Commands:
-  devices          Show sockets, nodes, DSA devices and queues, and how to mend unusable ones
-  selftest         Check every operation on each usable queue against the CPU
-  crc [FILE...]    Print the CRC-32C of files, or of standard input if FILE is - or absent
-  bench            Measure each path at each size, and find where offloading pays
-  emulate          Run any Linux program on emulated devices; see \`dml emulate --help\`
-
-Options:
-  --json           Print JSON
-  --base64         crc: print the form that S3 and Google Cloud Storage show, and not hex
-  -h, --help       Print this
-  -V, --version    Print the version
-
-Environment:
-  DML_EMULATOR     1, or the path of an accel-config file, to use emulated devices
-  DML_ISA          The highest kernel level: portable, sse4.2, avx2, avx2-vpclmulqdq or avx512
-  DML_THREADS      The most threads
-
-Exit status: 0 for success, 1 if something failed, 2 for a mistake in the command line.`;
+import { COMMAND_HELP, HELP } from './help.js';
 
 const OPTIONS = {
-  json: { type: 'boolean', default: false },
-  base64: { type: 'boolean', default: false },
+  json: { type: 'boolean' },
+  base64: { type: 'boolean' },
+  algorithm: { type: 'string', short: 'a' },
+  check: { type: 'boolean', short: 'c' },
   help: { type: 'boolean', short: 'h' },
   version: { type: 'boolean', short: 'V' },
 } as const;
+const CRC_OPTIONS = ['base64', 'algorithm', 'check'];
+const COMMANDS = 'devices, selftest, crc, bench or emulate';
 
 const [, , firstArgument, ...otherArguments] = process.argv;
 /** It has options of its own, and then those of another program. */
 const isEmulate = firstArgument === 'emulate';
+
+function noSuchCommand(name: string): UsageError {
+  return new UsageError(`there is no command "${name}"; try ${COMMANDS}`);
+}
+
+async function helpFor(name: string | undefined): Promise<string> {
+  if (name === undefined || name === 'help') return HELP;
+  if (name === 'emulate') return (await import('./emulate/arguments.js')).HELP;
+  const help = COMMAND_HELP.get(name);
+  if (help === undefined) throw noSuchCommand(name);
+  return help;
+}
 
 async function main(): Promise<number> {
   if (isEmulate) return (await import('./emulate/index.js')).emulate(otherArguments);
   const { values, positionals } = parseArgs({ options: OPTIONS, allowPositionals: true });
   const [name, ...operands] = positionals;
   if (values.help || name === 'help') {
-    print(HELP);
+    print(await helpFor(name === 'help' ? operands[0] : name));
     return EXIT_OK;
   }
   const commands = await import('./commands.js');
   if (values.version) return commands.version();
-  if (name === undefined)
-    throw new UsageError('a command is needed: devices, selftest, crc, bench or emulate');
+  if (name === undefined) throw new UsageError(`a command is needed: ${COMMANDS}`);
   if (name === 'emulate') throw new UsageError('emulate must come before any option');
   const command = commands.byName.get(name);
-  if (!command)
-    throw new UsageError(
-      `there is no command "${name}"; try devices, selftest, crc, bench or emulate`,
-    );
-  if (name !== 'crc' && (operands.length > 0 || values.base64)) {
-    throw new UsageError(
-      `${name} does not take ${values.base64 ? '--base64' : `"${operands[0]}"`}`,
-    );
-  }
-  return command({ json: values.json, base64: values.base64, operands });
+  if (!command) throw noSuchCommand(name);
+  const option = CRC_OPTIONS.find((each) => each in values);
+  if (name !== 'crc' && (option || operands.length > 0))
+    throw new UsageError(`${name} does not take ${option ? `--${option}` : `"${operands[0]}"`}`);
+  const { json = false, base64 = false, check = false, algorithm } = values;
+  return command({ json, base64, check, algorithm, operands });
 }
 
 // A reader that has seen enough, such as `head`, is no error.

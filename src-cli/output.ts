@@ -21,6 +21,8 @@ export class Failure extends Error {
 export interface Invocation {
   json: boolean;
   base64: boolean;
+  check: boolean;
+  algorithm: string | undefined;
   operands: string[];
 }
 

@@ -40,12 +40,25 @@ test('help and version succeed, and a mistake gets exit status 2 and no stack tr
     ['--nope'],
     ['devices', 'extra'],
     ['bench', '--base64'],
+    ['devices', '--check'],
+    ['crc', '--algorithm', 'md5'],
   ]) {
     const { code, stdout, stderr } = await dml(args);
     t.deepEqual([code, stdout], [2, '']);
     t.regex(stderr, /^dml: .*\nRun `dml --help` for usage.\n$/);
   }
   t.like(await dml(['devices'], 'missing.conf'), { code: 1, stdout: '' });
+});
+
+test('each command has help of its own, within 80 columns', async (t) => {
+  for (const command of ['devices', 'selftest', 'crc', 'bench', 'emulate']) {
+    const help = await dml([command, '--help']);
+    t.regex(help.stdout, new RegExp(`^Usage: dml ${command} `));
+    t.notRegex(help.stdout, /.{81}/);
+    t.deepEqual(await dml(['help', command]), help);
+  }
+  t.notRegex((await dml(['--help'])).stdout, /.{81}/);
+  t.like(await dml(['help', 'nope']), { code: 2, stdout: '' });
 });
 
 test('devices draws the tree, with reasons and remedies', async (t) => {
@@ -134,7 +147,7 @@ test('crc sums files and standard input, and goes on past one that it cannot rea
   async (t) => {
     const path = scratchFile(t, 'a\n\u001b[2J\u009b', '');
     const { stdout, stderr } = await dml(['crc', path, `${path}!`]);
-    for (const text of [stdout, stderr]) t.true(text.includes(String.raw`a\u000a\u001b[2J\u009b`));
+    for (const text of [stdout, stderr]) t.true(text.includes(String.raw`a\n\u001b[2J\u009b`));
     t.is((await json(['crc', path]))[0].file, path);
   },
 );
