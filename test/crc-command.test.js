@@ -168,6 +168,7 @@ test('a list with nothing to verify fails', async (t) => {
   const folder = folderWith(t, 'a');
   for (const [args, list, complaint] of [
     [[], '', /it has no CRC-32C or/],
+    [[], Buffer.from('\x89PNG\0\ne3069283  a\n', 'latin1'), /it has no CRC-32C or/],
     [['a'], '', /a: it has no CRC-32C or/],
     [['-a', 'crc64nvme'], 'e3069283  a\n', /it has no crc64nvme line/],
     [['gone'], '', /gone: no such file/],

@@ -1,5 +1,6 @@
 // Lists of checksums, as `dml crc` prints them and as other systems and editors save them.
 
+import { isUtf8 } from 'node:buffer';
 import { existsSync } from 'node:fs';
 import type { HashAlgorithm } from '../../src-highlevel/index.js';
 import { fromBytes, hasStrayBytes, toBytes, unescapeName } from './names.js';
@@ -26,7 +27,9 @@ const TAGGED = /^(?<tag>[\w/-]+) ?\((?<name>.+)\) ?= ?(?<sum>[\w+/=]+)\s*$/s;
 function decode(bytes: Buffer): string {
   const [first, second] = bytes;
   const isBigEndian = first === 0 || (first === 0xfe && second === 0xff);
-  if (!isBigEndian && second !== 0 && !(first === 0xff && second === 0xfe)) return fromBytes(bytes);
+  const isWide = isBigEndian || second === 0 || (first === 0xff && second === 0xfe);
+  // A file that is no text at all would be slow to decode, and has no line to find.
+  if (!isWide) return bytes.includes(0) && !isUtf8(bytes) ? '' : fromBytes(bytes);
   const pairs = bytes.subarray(0, bytes.length & ~1);
   return (isBigEndian ? pairs.swap16() : pairs).toString('utf16le');
 }
@@ -57,7 +60,7 @@ function parseLine(line: string, algorithms: HashAlgorithm[]): Entry | undefined
 
 /** Without an `algorithm`, the length of each checksum tells which it is. */
 export function parseList(bytes: Buffer, algorithm: HashAlgorithm | undefined): Line[] {
-  const lines = decode(bytes).split(/\r*\n|\r/);
+  const lines = decode(bytes).split(/\r{0,2}\n|\r/);
   // DOS ends a text file with Control-Z.
   if (lines.at(-1) === '\u001a') lines.pop();
   return lines.flatMap((whole, index) => {
