@@ -1,7 +1,7 @@
 // What is raced against what, and the ratio that each case aims for.
 
 import assert from 'node:assert/strict';
-import { randomFill, randomFillSync } from 'node:crypto';
+import { randomFill, randomFillSync, randomInt } from 'node:crypto';
 import * as dml from '../dist/index.js';
 import { compareWithFastest, inFlight, median, race } from './measure.js';
 import { awsCrc, native, nodeRsCrc, sse4Crc } from './peers.js';
@@ -13,6 +13,7 @@ const { difCheck, difInsert, difStrip, difUpdate } = dml;
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 export const SIZES = [64, 4 * KiB, 64 * KiB, MiB, 256 * MiB];
+const PAGE = 4 * KiB;
 const PATTERN = 0x0807_0605_0403_0201n;
 const PATTERN_BYTES = Buffer.from('0102030405060708', 'hex');
 
@@ -273,6 +274,22 @@ export const OTHERS = [
           64,
           (lane) => new Promise((done) => randomFill(small[lane], done)),
         ),
+      };
+    }),
+  ],
+  [
+    'createPatch, 64 MiB, 1% of pages changed',
+    0.4,
+    versus(() => {
+      const [before, equal] = twins(64 * MiB);
+      const after = alloc(before.length).fill(before);
+      const pages = before.length / PAGE;
+      const changed = new Set();
+      while (changed.size < pages / 100) changed.add(randomInt(pages));
+      for (const page of changed) randomFillSync(after, page * PAGE, PAGE);
+      return {
+        ours: inFlight(1, () => dml.createPatch(before, after)),
+        'our compare, equal': () => execute(software, compare, before, equal),
       };
     }),
   ],

@@ -5,7 +5,6 @@ import * as dml from 'dml-node';
 
 const { alloc, assertOk, execute, software } = dml;
 const BLOCK = 4096;
-const DELTA_SPAN = 512 * 1024;
 const MOST_BYTES = 2 ** 30;
 
 /** The file's first gibibyte, padded with zeros to whole blocks. */
@@ -22,14 +21,14 @@ function read(path) {
 /** Filling brings the pages in, so that the steps time the work and not the kernel. */
 const present = (size) => alloc(size).fill(0);
 
-function step(name, bytes, work) {
+async function step(name, bytes, work) {
   const start = performance.now();
-  const note = work();
+  const note = await work();
   const speed = (bytes / (performance.now() - start) / 1e6).toFixed(1);
   console.log(`${name.padEnd(16)}${speed.padStart(6)} GB/s   ${note}`);
 }
 
-function tour(path) {
+async function tour(path) {
   const { padded: original, length } = read(path);
   const size = original.length;
   const { isa, threads } = dml.runtimeInfo();
@@ -38,13 +37,13 @@ function tour(path) {
   );
 
   const copy = present(size);
-  step('copy with CRC', length, () => {
+  await step('copy with CRC', length, () => {
     const { crcValue } = assertOk(
       execute(software, dml.copyCrc, original.subarray(0, length), copy.subarray(0, length)),
     );
     return `CRC-32C ${crcValue.toString(16).padStart(8, '0')}`;
   });
-  step(
+  await step(
     'verify',
     size,
     () =>
@@ -54,49 +53,48 @@ function tour(path) {
   for (let at = 100; at < size; at += 100_000) copy[at] ^= 0xff;
   console.log(`${'change'.padEnd(30)}${Math.ceil((size - 100) / 100_000)} bytes of the copy`);
 
-  // A delta covers up to 512 KiB, so a larger file takes one for each span.
-  const spans = Array.from({ length: Math.ceil(size / DELTA_SPAN) }, (_, index) => {
-    const cut = (buffer) => buffer.subarray(index * DELTA_SPAN, (index + 1) * DELTA_SPAN);
-    return { old: cut(original), changed: cut(copy), record: alloc(80, { alignment: 8 }) };
+  let patch;
+  await step('create a patch', size, async () => {
+    patch = await dml.createPatch(original, copy);
+    return `${patch.length} bytes`;
   });
-  step('create deltas', size, () => {
-    for (const span of spans)
-      span.made = assertOk(execute(software, dml.createDelta, span.old, span.changed, span.record));
-    return `${spans.reduce((sum, span) => sum + span.made.deltaRecordSize, 0)} bytes of records`;
-  });
-  step('apply and verify', size, () => {
-    for (const { record, old, made } of spans) {
-      if (made.deltaRecordSize > 0) assertOk(execute(software, dml.applyDelta, record, old, made));
-    }
+  await step('apply and verify', size, async () => {
+    await dml.applyPatch(original, patch);
     assertOk(execute(software, dml.compare.expectEqual(), original, copy));
     return 'the original now equals the changed copy';
   });
 
   const options = { blockSize: BLOCK, referenceTag: 0 };
   const blocks = present((size / BLOCK) * (BLOCK + 8));
-  step(
+  await step(
     'protect with DIF',
     size,
     () =>
       assertOk(execute(software, dml.difInsert, copy, blocks, options)) && `${size / BLOCK} blocks`,
   );
-  step(
+  await step(
     'check DIF',
     size,
     () => assertOk(execute(software, dml.difCheck, blocks, options)) && 'every block is sound',
   );
 
   blocks[blocks.length - 100] ^= 1;
-  step('find a bit flip', size, () => {
-    const { mismatch, bytesCompleted } = execute(software, dml.difCheck, blocks, options);
-    if (!mismatch?.guard) throw new Error('the flipped bit was not found');
+  await step('find a bit flip', size, () => {
+    const { status, message, mismatch, bytesCompleted } = execute(
+      software,
+      dml.difCheck,
+      blocks,
+      options,
+    );
+    if (status === 'ok') throw new Error('the flipped bit was not found');
+    if (!mismatch?.guard) throw new Error(message);
     return `block ${bytesCompleted / (BLOCK + 8)} has a bad guard`;
   });
 }
 
 const path = process.argv[2] ?? process.execPath;
 try {
-  tour(path);
+  await tour(path);
 } catch (error) {
   console.error(`The tour of ${JSON.stringify(path)} stopped: ${JSON.stringify(error.message)}`);
   process.exitCode = 1;

@@ -62,6 +62,8 @@ export {
   memMove,
   nop,
 } from './operations.js';
+export { type ApplyPatchOptions, applyPatch } from './patches/apply.js';
+export { type CreatePatchOptions, createPatch } from './patches/create.js';
 export { type ExecutionPath, automatic, hardware, software } from './paths.js';
 export { statusNames } from './results.js';
 export type {

@@ -1,0 +1,108 @@
+// Going through data a window of spans at a time, with several windows under way.
+
+import { alloc, runtimeInfo } from '../../src-lowlevel/index.js';
+import { throwIfAborted } from '../abort.js';
+import { ExecutionInterface } from '../execution-interface.js';
+import { giveWay } from '../pacing.js';
+import { type ExecutionPath, software } from '../paths.js';
+import { Calls } from './calls.js';
+import { SPAN_BYTES, type Span, WORD_BYTES, spanAt } from './format.js';
+import type { Operand } from './operand.js';
+
+/** Enough for a job's cost not to matter, and little enough to block on where a job must. */
+const SPANS_PER_WINDOW = 8;
+const CALLS_PER_WINDOW = 8 * SPANS_PER_WINDOW;
+/** Beyond this many threads, memory is the limit. */
+const MOST_LANES = 16;
+
+/** Working memory, which is made when first needed and serves one window after another. */
+export class Lane {
+  readonly #buffers: (Uint8Array | undefined)[] = [];
+
+  /** The first `length` bytes of one of its aligned buffers. */
+  scratch(index: number, length: number): Uint8Array {
+    if ((this.#buffers[index]?.length ?? 0) < length)
+      this.#buffers[index] = alloc(length, { alignment: WORD_BYTES });
+    return this.#buffers[index]!.subarray(0, length);
+  }
+}
+
+export interface Window {
+  readonly lane: Lane;
+  /** These run on the caller's path. */
+  readonly work: Calls;
+  /**
+   * These run on the CPU, as many devices have no CRC-64. Where the work does too, the two are one
+   * sequence, so that a span comes from memory once and is then in the cache.
+   */
+  readonly sums: Calls;
+}
+
+/** Adds the calls for a span to its window, and gives what to do with their results. */
+export type Visit = (span: Span, window: Window, position: number) => () => void;
+
+export interface Sweep {
+  /** What the calls work on. All have one length. */
+  operands: [Operand, ...Operand[]];
+  path: ExecutionPath;
+  signal?: AbortSignal | undefined;
+}
+
+interface Launched {
+  lane: Lane;
+  ran: Promise<void>;
+  takers: (() => void)[];
+}
+
+function* windowsOf(length: number): Generator<Span[]> {
+  for (let offset = 0; offset < length;) {
+    const spans: Span[] = [];
+    while (spans.length < SPANS_PER_WINDOW && offset < length) {
+      spans.push(spanAt(offset, length));
+      offset += spans.at(-1)!.length;
+    }
+    yield spans;
+  }
+}
+
+/** Visits every span, and takes the results in order. Nothing is still running once it has settled. */
+export async function sweep({ operands, path, signal }: Sweep, visit: Visit): Promise<void> {
+  const isOnCpu = path.jobs.cpuLimit() >= CALLS_PER_WINDOW * SPAN_BYTES;
+  const custom = new ExecutionInterface({ signal });
+  // With a window to spare for each thread, none waits for this one.
+  const laneCount = Math.min(2 * runtimeInfo().threads, MOST_LANES);
+  const underWay: Launched[] = [];
+
+  function launch(spans: Span[], lane: Lane): void {
+    const work = new Calls(CALLS_PER_WINDOW);
+    const sums = isOnCpu ? work : new Calls(CALLS_PER_WINDOW);
+    const takers = spans.map((span, position) => visit(span, { lane, work, sums }, position));
+    const worked = work.run(path, custom);
+    const ran = isOnCpu ? worked : worked.then(() => sums.run(software, custom));
+    // It may fail before its turn to be awaited.
+    ran.catch(() => {});
+    underWay.push({ lane, ran, takers });
+  }
+
+  async function finishOldest(): Promise<Lane> {
+    const { lane, ran, takers } = underWay.shift()!;
+    await ran;
+    for (const take of takers) take();
+    return lane;
+  }
+
+  try {
+    throwIfAborted(signal);
+    for (const spans of windowsOf(operands[0].length)) {
+      launch(spans, underWay.length < laneCount ? new Lane() : await finishOldest());
+      await giveWay();
+    }
+    while (underWay.length > 0) await finishOldest();
+  } catch (error) {
+    await Promise.allSettled(underWay.map(({ ran }) => ran));
+    // Either of these says more than the status that it has led to.
+    throwIfAborted(signal);
+    for (const operand of operands) operand.checkIntact();
+    throw error;
+  }
+}
