@@ -13,13 +13,13 @@ const { difCheck, difInsert, difStrip, difUpdate } = dml;
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 export const SIZES = [64, 4 * KiB, 64 * KiB, MiB, 256 * MiB];
-const PATTERN = 0x0807_0605_0403_0201n;
+export const PATTERN = 0x0807_0605_0403_0201n;
 const PATTERN_BYTES = Buffer.from('0102030405060708', 'hex');
 
-const random = (size) => randomFillSync(alloc(size));
-const touched = (size) => alloc(size).fill(1);
+export const random = (size) => randomFillSync(alloc(size));
+export const touched = (size) => alloc(size).fill(1);
 
-function twins(size) {
+export function twins(size) {
   const first = random(size);
   return [first, alloc(size).fill(first)];
 }
@@ -127,7 +127,7 @@ export const BY_SIZE = {
   },
 };
 
-const versus = (contenders) => async () => compareWithFastest(await race(contenders()));
+export const versus = (contenders) => async () => compareWithFastest(await race(contenders()));
 
 function difCase(op) {
   return versus(() => {

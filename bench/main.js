@@ -9,6 +9,7 @@ import { runtimeInfo } from '../dist/index.js';
 import { BY_SIZE, OTHERS, SIZES, limits, mixAllOperations } from './cases.js';
 import { costs } from './costs.js';
 import { HAND_OVERS } from './hand-over.js';
+import { SHAPES } from './shapes.js';
 import { compareWithFastest, race } from './measure.js';
 import { versions } from './peers.js';
 import { RATIO_HEAD, chart, figures, ratioRow, sizeName } from './report.js';
@@ -70,7 +71,7 @@ if (values.json) {
 }
 
 print(`\n${RATIO_HEAD}`);
-for (const [name, target, compare] of [...OTHERS, ...HAND_OVERS]) {
+for (const [name, target, compare] of [...OTHERS, ...SHAPES, ...HAND_OVERS]) {
   if (wanted.test(name)) print(ratioRow({ name, target, ...(await compare()) }));
 }
 

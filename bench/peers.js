@@ -37,6 +37,7 @@ if (changedAt('native.node') < changedAt('native.c')) {
 
 export const native = require('./native.node');
 export const awsCrc = require('aws-crt').checksums.crc32c;
+export const awsCrc64 = require('aws-crt').checksums.crc64nvme;
 export const nodeRsCrc = require('@node-rs/crc32').crc32c;
 export const sse4Crc = require('sse4_crc32').calculate;
 

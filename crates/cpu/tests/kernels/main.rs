@@ -4,7 +4,7 @@ mod guarded;
 mod naive;
 
 use dml_cpu::{Isa, Kernels, Stores};
-use dml_descriptor::{Op, Opcode, Outcome, Progress, crc::Variant, dif};
+use dml_descriptor::{Op, Opcode, Outcome, Progress, Scan, crc::Variant, dif};
 use guarded::{Guarded, Place};
 use proptest::prelude::*;
 use proptest::{collection::vec, sample::Index, sample::select, test_runner::RngSeed};
@@ -310,6 +310,52 @@ proptest! {
             let op = Op::Dif { action, src: src.address(), dst: dst.address(), len: bytes.len(), config };
             assert_eq!(in_parts(run, op, limit), outcome);
             assert_eq!(dst.bytes(), padded(output.clone(), room));
+        });
+    }
+
+    #[test]
+    fn checks_fields_that_lie_apart(
+        config in dif_config(), blocks in 1..9_usize, flips in vec(any::<Index>(), 0..4), from in place(), seed: u64,
+    ) {
+        let (data_len, stride) = (config.block.len(), config.block.len() + 8);
+        let whole = with_flips(&protect(&noise(blocks * data_len, seed), &config), &flips);
+        let verdict = |(index, block)| naive::dif(dif::Action::Check, block, &config.skip(index)).0.result;
+        let verdicts = Vec::from_iter(whole.chunks(stride).enumerate().map(verdict));
+        let gather = |range: std::ops::Range<usize>| {
+            Vec::from_iter(whole.chunks(stride).flat_map(|block| block[range.clone()].to_vec()))
+        };
+        let (data, fields) = (Guarded::new(&gather(0..data_len), from), Guarded::new(&gather(data_len..stride), Place::Back));
+        let (action, len) = (dif::Action::CheckApart, blocks * data_len);
+        let op = Op::Dif { action, src: data.address(), dst: fields.address(), len, config };
+        let first_bad = verdicts.iter().position(|&verdict| verdict != 0);
+        at_every_level(|run| {
+            let Outcome { result, completed, .. } = in_parts(run, op, 5000);
+            assert_eq!((result, completed), first_bad.map_or((0, 0), |at| (verdicts[at], at * data_len)));
+            let mut entries = Guarded::new(&vec![9; blocks], Place::Back);
+            in_parts(run, Op::Scan(Scan::of(op, 0, entries.address()).unwrap()), 5000);
+            assert_eq!(entries.bytes(), verdicts);
+        });
+    }
+
+    #[test]
+    fn scans(
+        bytes in bytes(), flips in vec(any::<Index>(), 0..9), block_len in 1..3000_usize, variant in variant(),
+        (from, seed, limit) in (place(), any::<u64>(), 1..5000_usize),
+    ) {
+        let (changed, len) = (with_flips(&bytes, &flips), bytes.len());
+        let (src, second) = (Guarded::new(&bytes, from), Guarded::new(&changed, Place::Back));
+        let crc = |block| naive::crc(block, seed, variant).to_le_bytes().into_iter().take(variant.value_len());
+        let pairs = bytes.chunks(block_len).zip(changed.chunks(block_len));
+        let cases: [(_, Vec<u8>); 2] = [
+            (Op::Crc { src: src.address(), dst: None, len, seed, variant }, bytes.chunks(block_len).flat_map(crc).collect()),
+            (Op::Compare { first: src.address(), second: second.address(), len }, pairs.map(|(a, b)| (a != b).into()).collect()),
+        ];
+        at_every_level(|run| {
+            for (op, expected) in &cases {
+                let mut entries = Guarded::new(&vec![9; expected.len()], Place::Back);
+                in_parts(run, Op::Scan(Scan::of(*op, block_len, entries.address()).unwrap()), limit);
+                assert_eq!(&entries.bytes(), expected);
+            }
         });
     }
 }

@@ -6,10 +6,12 @@
 //! its future has finished or been dropped.
 
 mod share;
+mod together;
 
 use crate::run::Context;
 use crate::{Cpu, Outputs, Report, Status, Work};
 use dml_descriptor::{Command, Op, Outcome, Progress, dif};
+use together::Stretch;
 
 /// What a task costs beside its bytes, as the bytes that take as long.
 pub(crate) const TASK_OVERHEAD: usize = 256;
@@ -18,9 +20,9 @@ pub(crate) async unsafe fn run(context: &Context, work: &Work) -> Report {
     match work {
         // SAFETY: the module's contract.
         Work::Single(command) => Report::from(Ok(unsafe { run_command(context, command).await })),
-        Work::Batch { tasks, .. } => {
+        Work::Batch { tasks, size } => {
             // SAFETY: the module's contract.
-            let ran = unsafe { Box::pin(run_batch(context, tasks)).await };
+            let ran = unsafe { Box::pin(run_batch(context, tasks, *size)).await };
             let outputs = Ok(Outputs::of_batch(&ran, tasks.len()));
             Report { tasks: ran, ..Report::from(outputs) }
         }
@@ -36,20 +38,54 @@ async unsafe fn run_command(context: &Context, command: &Command) -> Outputs {
     }
 }
 
-async unsafe fn run_batch(context: &Context, tasks: &[Command]) -> Vec<Outputs> {
+async unsafe fn run_batch(context: &Context, tasks: &[Command], size: usize) -> Vec<Outputs> {
     let (mut ran, mut failed) = (context.task_log(), false);
     ran.reserve_exact(tasks.len());
-    loop {
-        let rest = &tasks[ran.len()..];
+    while let rest @ [first, ..] = &tasks[ran.len()..]
+        && !first.is_barred(failed)
+    {
+        let start = ran.len();
+        if start > 0 {
+            context.take_turns().await;
+        }
         // SAFETY: the module's contract.
-        unsafe { run_small_tasks(&context.cpu, rest, &mut ran, &mut failed) };
-        let Some(task) = tasks.get(ran.len()).filter(|task| !task.is_barred(failed)) else {
-            return ran.finish();
+        unsafe {
+            match Stretch::leading(&context.cpu, rest, size) {
+                Stretch::InOrder(count) => {
+                    run_in_order(context, &rest[..count], &mut ran, &mut failed).await
+                }
+                Stretch::Shared(count) => {
+                    // The first step may be on a thread that only wants to submit.
+                    context.take_turns().await;
+                    together::run(context, &rest[..count], size, &mut ran).await;
+                    failed |= ran[start..].iter().any(|outputs| outputs.status != Status::Ok);
+                }
+            }
+        }
+    }
+    ran.finish()
+}
+
+/// Runs tasks one after another, until a fence follows a failure.
+async unsafe fn run_in_order(
+    context: &Context,
+    tasks: &[Command],
+    ran: &mut Vec<Outputs>,
+    failed: &mut bool,
+) {
+    let start = ran.len();
+    loop {
+        let rest = &tasks[ran.len() - start..];
+        // SAFETY: the module's contract.
+        unsafe { run_small_tasks(&context.cpu, rest, ran, failed) };
+        let Some(task) = tasks.get(ran.len() - start).filter(|task| !task.is_barred(*failed))
+        else {
+            return;
         };
         context.take_turns().await;
         // SAFETY: the module's contract.
         let outputs = unsafe { run_command(context, task).await };
-        failed |= outputs.status != Status::Ok;
+        *failed |= outputs.status != Status::Ok;
         ran.push(outputs);
     }
 }
