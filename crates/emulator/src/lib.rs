@@ -140,9 +140,10 @@ impl Emulator {
         self.schedulers.values().for_each(|scheduler| scheduler.set_paused(true));
     }
 
-    /// Whether the engines are stopped.
-    pub fn is_paused(&self) -> bool {
-        self.schedulers.values().any(|scheduler| scheduler.is_paused())
+    /// Whether it has devices, and every one is paused or silent.
+    pub fn is_stopped(&self) -> bool {
+        !self.schedulers.is_empty()
+            && self.schedulers.values().all(|scheduler| scheduler.is_stopped())
     }
 
     /// Lets the engines go on.

@@ -220,6 +220,7 @@ impl Backlog {
                 self.events.push_back((due, ticket, event));
             }
         }
+        self.clock.refund(self.events.back().map(|event| event.0), Instant::now());
     }
 
     pub(super) fn restart_clock(&mut self) {

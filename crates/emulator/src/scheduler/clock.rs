@@ -45,6 +45,12 @@ impl Clock {
         self.free_at + self.speed.latency.min(AGES)
     }
 
+    /// Gives back the time of work that was called off, after the record that is still due last.
+    pub(super) fn refund(&mut self, last_due: Option<Instant>, now: Instant) {
+        let busy_until = last_due.and_then(|due| due.checked_sub(self.speed.latency.min(AGES)));
+        self.free_at = self.free_at.min(busy_until.map_or(now, |time| time.max(now)));
+    }
+
     /// Forfeits the time for which the device stood still, which it would otherwise make good.
     pub(super) fn restart(&mut self, now: Instant) {
         self.free_at = self.free_at.max(now);

@@ -119,9 +119,8 @@ impl Scheduler {
         self.change(|state| state.is_paused = is_paused);
     }
 
-    pub(crate) fn is_paused(&self) -> bool {
-        let state = self.state.lock();
-        state.is_paused && !state.is_closed
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.state.lock().is_stopped()
     }
 
     pub(crate) fn fail(&self, failure: Option<Failure>) {
