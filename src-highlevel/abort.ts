@@ -7,12 +7,15 @@ export const ABORTED =
   'the work was aborted before it began, and changed nothing; submit it again with another signal';
 
 const FIRST_SWEEP = 16;
+/** On Node 20, only the main context has this symbol under its usual name. */
+const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for('nodejs.dispose');
 
 /** The unfinished work of one signal. */
 class Group {
   readonly #signal: AbortSignal;
   readonly #members = new Set<Work>();
   #nextSweep = FIRST_SWEEP;
+  #listener: Disposable | undefined;
 
   constructor(signal: AbortSignal) {
     this.#signal = signal;
@@ -24,13 +27,19 @@ class Group {
       for (const member of this.#members) if (member.poll()) this.#members.delete(member);
       this.#nextSweep = Math.max(FIRST_SWEEP, 2 * this.#members.size);
     }
-    if (this.#members.size === 0) this.#signal.addEventListener('abort', this.#abort);
+    // Unlike a plain listener, this one cannot be silenced by an earlier one.
+    this.#listener ??= process
+      .getBuiltinModule('node:events')
+      .addAbortListener(this.#signal, this.#abort);
     this.#members.add(work);
   }
 
   remove(work: Work): void {
     this.#members.delete(work);
-    if (this.#members.size === 0) this.#signal.removeEventListener('abort', this.#abort);
+    if (this.#members.size > 0) return;
+    const listener = this.#listener;
+    this.#listener = undefined;
+    listener?.[DISPOSE]();
   }
 
   readonly #abort = (): void => {

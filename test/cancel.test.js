@@ -97,6 +97,7 @@ test("an executor's work is stopped after it has begun", async (t) => {
     abortable({ executor: (task) => task() }),
     pausedDevice(),
   ];
+  controller.signal.addEventListener('abort', (event) => event.stopImmediatePropagation());
   const handler = submit(path, nop, custom);
   controller.abort();
   t.regex((await handler).message, /^nop was cancelled/);
@@ -168,4 +169,16 @@ test('disposing of a platform finishes its work', async (t) => {
   platform[Symbol.dispose]();
   t.is((await handler).status, 'ok');
   t.regex(submit(path, nop).get().message, /closed/);
+});
+
+test('aborted work takes no more of a slow device', async (t) => {
+  const [[controller, custom], dst] = [abortable(), alloc(MiB)];
+  const path = hardware.on(Platform.emulate({ bytesPerSecond: 100 }));
+  const handler = submit(path, fill, PATTERN, dst, custom);
+  await sleep(20);
+  controller.abort();
+  t.deepEqual(
+    [(await handler).status, (await submit(path, nop)).status],
+    ['execution_failed', 'ok'],
+  );
 });

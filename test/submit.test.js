@@ -18,6 +18,7 @@ import {
 } from 'dml-node';
 import { Job, Path } from 'dml-node/lowlevel';
 import pLimit from 'p-limit';
+import { evaluate } from './support/child.js';
 import { KiB, MiB, PATTERN, noise, slowCrc } from './support/data.js';
 
 const data = noise(5 * MiB);
@@ -180,3 +181,24 @@ for (const [name, start] of Object.entries(LOOPS)) {
     t.deepEqual(await Promise.all([lane(), lane(), lane()]), [true, true, true]);
   });
 }
+
+test('awaiting finished work as the process ends holds nothing up', async (t) => {
+  const source = `import { crc32cAsync, nop, software, submit } from 'dml-node';
+    process.on('beforeExit', async () => {
+      for (const start = Date.now(); Date.now() - start < 10; );
+      console.log('before', (await submit(software, nop)).status);
+    });
+    process.on('exit', async () => {
+      for (let call = 0; call < 2000; call++) await submit(software, nop);
+      console.log('exit', await crc32cAsync(''));
+    });`;
+  t.like(await evaluate(source), { code: 0, stdout: 'before ok\nexit 0\n' });
+});
+
+test('a loop of awaits lets timers run while the clock is stopped', async (t) => {
+  const source = `import { nop, software, submit } from 'dml-node';
+    Date.now = () => 0;
+    setTimeout(() => process.exit(7), 5);
+    for (;;) await submit(software, nop);`;
+  t.is((await evaluate(source)).code, 7);
+});

@@ -1,24 +1,40 @@
 // Letting the event loop turn. A loop of awaits that are all fulfilled at once would never let it.
+//
+// Any other program must not notice. So a streak of such awaits first rings the bell, which ends the
+// streak if the loop turns by itself, and only one that goes on for long after that waits. The bell
+// serves where a timer would, since a test may have replaced the timers, and the clock too.
 
 import { session } from '../native/session.js';
 
-const LONGEST_TURN_MS = 2;
+const RING_AT = 4;
+const SHORTEST_STREAK = 16;
+const LONGEST_STREAK = 1024;
+const LONGEST_STREAK_MS = 2;
 
-let lastTurn = Date.now();
+let streak = 0;
+let rangAt = 0;
 const waiting: (() => void)[] = [];
 
-/**
- * A promise of `value`, which waits for the event loop if that may not have turned for a while. It
- * waits for the addon's bell and not for a timer, which a test may have replaced.
- */
+function isOverdue(): boolean {
+  if (streak < SHORTEST_STREAK) return false;
+  // Once the process is exiting, the loop never turns again.
+  if (Reflect.get(process, '_exiting')) return false;
+  return streak >= LONGEST_STREAK || Date.now() - rangAt >= LONGEST_STREAK_MS;
+}
+
+/** A promise of `value`, which first waits for the event loop if that is overdue. */
 export function withTimersRun<Value>(value: Value): Promise<Value> {
-  if (Math.abs(Date.now() - lastTurn) < LONGEST_TURN_MS) return Promise.resolve(value);
-  session.awaitTurn();
+  if (++streak === RING_AT) {
+    rangAt = Date.now();
+    session.ring(false);
+  }
+  if (!isOverdue()) return Promise.resolve(value);
+  session.ring(true);
   return new Promise((resolve) => waiting.push(() => resolve(value)));
 }
 
 /** Call it whenever the bell has rung. */
 export function noteTurn(): void {
-  lastTurn = Date.now();
-  for (const resume of waiting.splice(0)) resume();
+  streak = 0;
+  if (waiting.length > 0) for (const resume of waiting.splice(0)) resume();
 }
