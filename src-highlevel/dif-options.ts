@@ -61,100 +61,122 @@ export interface DifUpdateOptions extends DifFormat {
   destination?: DifReplacements | undefined;
 }
 
-type Config = Required<DifConfig>;
-type Rule = (config: Config, value: unknown, name: string) => void;
-type Rules<Options> = Record<keyof Options, Rule>;
+type Options = Record<string, unknown>;
 
-function number(member: keyof Config, most: number): Rule {
-  return (config, value, name) => (config[member] = checkInteger(name, value, most));
+const TAG_KEYS = [
+  'referenceTag',
+  'fixedReferenceTag',
+  'applicationTag',
+  'incrementApplicationTag',
+  'applicationTagMask',
+];
+const FORMAT_KEYS = ['blockSize', 'invertGuardSeed', 'invertGuard'];
+const EXPECTATION_KEYS = [
+  ...TAG_KEYS,
+  'checkGuard',
+  'checkReferenceTag',
+  'skipIfApplicationTagAllOnes',
+  'skipIfTagsAllOnes',
+  'allOnes',
+];
+const REPLACEMENT_KEYS = [...TAG_KEYS, 'keepGuard', 'keepApplicationTag', 'keepReferenceTag'];
+const CHECK_KEYS = [...FORMAT_KEYS, ...EXPECTATION_KEYS];
+const INSERT_KEYS = [...FORMAT_KEYS, ...TAG_KEYS];
+const UPDATE_KEYS = [...FORMAT_KEYS, 'source', 'destination'];
+const NONE: Options = Object.freeze({});
+
+// Each option is read by its own name, which the engine makes far cheaper than a walk over a table.
+
+function given(name: string, value: unknown, known: readonly string[]): Options {
+  if (value === undefined) return NONE;
+  const options = checkObject(name, value);
+  for (const key in options) if (!isAmong(key, known)) throw unknownKey(name, key, known);
+  return options;
 }
 
-/** Sets `flag` when the option is `when`. */
-function toggle(flag: number, when = true): Rule {
-  return (config, value, name) => {
-    if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false`);
-    if (value === when) config.flags |= flag;
-  };
+function isAmong(key: string, known: readonly string[]): boolean {
+  for (let at = 0; at < known.length; at++) if (known[at] === key) return true;
+  return false;
 }
 
-function nested(rules: Record<string, Rule>): Rule {
-  return (config, value, name) => {
-    const options = checkObject(name, value);
-    for (const key in options) {
-      if (!Object.hasOwn(rules, key)) throw unknownKey(name, key, Object.keys(rules));
-      const option = options[key];
-      if (option !== undefined) rules[key]!(config, option, key);
-    }
-  };
+function number(name: string, value: unknown, most: number, otherwise = 0): number {
+  return value === undefined ? otherwise : checkInteger(name, value, most);
 }
 
-function tags(
-  side: 'source' | 'destination',
-  fixedReference: number,
-  risingApplication: number,
-): Rules<DifTags> {
+/** `flag` if the option is `when`. */
+function toggle(name: string, value: unknown, flag: number, when = true): number {
+  return value === undefined || checkBoolean(name, value) !== when ? 0 : flag;
+}
+
+function checkBoolean(name: string, value: unknown): boolean {
+  if (typeof value === 'boolean') return value;
+  throw new TypeError(`${name} must be true or false`);
+}
+
+function allOnesFlags(value: unknown): number {
+  if (value === undefined || value === 'check') return 0;
+  if (value === 'skip') return DifFlag.SrcFDetectAll;
+  if (value === 'error') return DifFlag.SrcFDetectAll | DifFlag.SrcFEnableError;
+  throw new TypeError("allOnes must be 'check', 'skip' or 'error'");
+}
+
+function formatFlags({ invertGuardSeed, invertGuard }: Options): number {
+  return (
+    toggle('invertGuardSeed', invertGuardSeed, DifFlag.InvertCrcSeed) |
+    toggle('invertGuard', invertGuard, DifFlag.InvertCrcResult)
+  );
+}
+
+function checking(format: Options, source: Options): DifConfig {
   return {
-    referenceTag: number(`${side}ReferenceTagSeed`, 0xffff_ffff),
-    fixedReferenceTag: toggle(fixedReference),
-    applicationTag: number(`${side}ApplicationTagSeed`, 0xffff),
-    incrementApplicationTag: toggle(risingApplication),
-    applicationTagMask: number(`${side}ApplicationTagMask`, 0xffff),
+    flags:
+      formatFlags(format) |
+      toggle('fixedReferenceTag', source.fixedReferenceTag, DifFlag.SrcFixRefTag) |
+      toggle('incrementApplicationTag', source.incrementApplicationTag, DifFlag.SrcIncAppTag) |
+      toggle('checkGuard', source.checkGuard, DifFlag.SrcGuardCheckDisable, false) |
+      toggle('checkReferenceTag', source.checkReferenceTag, DifFlag.SrcRefTagCheckDisable, false) |
+      toggle(
+        'skipIfApplicationTagAllOnes',
+        source.skipIfApplicationTagAllOnes,
+        DifFlag.SrcFDetectAppTag,
+      ) |
+      toggle('skipIfTagsAllOnes', source.skipIfTagsAllOnes, DifFlag.SrcFDetectTags) |
+      allOnesFlags(source.allOnes),
+    blockSize: number('blockSize', format.blockSize, 0xffff_ffff, 512),
+    sourceReferenceTagSeed: number('referenceTag', source.referenceTag, 0xffff_ffff),
+    sourceApplicationTagSeed: number('applicationTag', source.applicationTag, 0xffff),
+    sourceApplicationTagMask: number('applicationTagMask', source.applicationTagMask, 0xffff),
   };
 }
 
-const ALL_ONES = new Map<unknown, number>([
-  ['check', 0],
-  ['skip', DifFlag.SrcFDetectAll],
-  ['error', DifFlag.SrcFDetectAll | DifFlag.SrcFEnableError],
-]);
-
-const FORMAT: Rules<DifFormat> = {
-  blockSize: number('blockSize', 0xffff_ffff),
-  invertGuardSeed: toggle(DifFlag.InvertCrcSeed),
-  invertGuard: toggle(DifFlag.InvertCrcResult),
-};
-
-const EXPECTATIONS: Rules<DifExpectations> = {
-  ...tags('source', DifFlag.SrcFixRefTag, DifFlag.SrcIncAppTag),
-  checkGuard: toggle(DifFlag.SrcGuardCheckDisable, false),
-  checkReferenceTag: toggle(DifFlag.SrcRefTagCheckDisable, false),
-  skipIfApplicationTagAllOnes: toggle(DifFlag.SrcFDetectAppTag),
-  skipIfTagsAllOnes: toggle(DifFlag.SrcFDetectTags),
-  allOnes(config, value) {
-    if (!ALL_ONES.has(value)) throw new TypeError("allOnes must be 'check', 'skip' or 'error'");
-    config.flags |= ALL_ONES.get(value)!;
-  },
-};
-
-const NEW_TAGS = tags('destination', DifFlag.DstFixRefTag, DifFlag.DstIncAppTag);
-
-const REPLACEMENTS: Rules<DifReplacements> = {
-  ...NEW_TAGS,
-  keepGuard: toggle(DifFlag.DstPassGuard),
-  keepApplicationTag: toggle(DifFlag.DstPassAppTag),
-  keepReferenceTag: toggle(DifFlag.DstPassRefTag),
-};
-
-const CHECK = nested({ ...FORMAT, ...EXPECTATIONS });
-const INSERT = nested({ ...FORMAT, ...NEW_TAGS });
-const UPDATE = nested({
-  ...FORMAT,
-  source: nested(EXPECTATIONS),
-  destination: nested(REPLACEMENTS),
-});
-
-export function toDifConfig({ operation, result }: Declaration, options: unknown): DifConfig {
-  const config: Config = {
-    flags: 0,
-    blockSize: 512,
-    sourceReferenceTagSeed: 0,
-    sourceApplicationTagSeed: 0,
-    sourceApplicationTagMask: 0,
-    destinationReferenceTagSeed: 0,
-    destinationApplicationTagSeed: 0,
-    destinationApplicationTagMask: 0,
+function writing(format: Options, destination: Options): DifConfig {
+  return {
+    flags:
+      formatFlags(format) |
+      toggle('fixedReferenceTag', destination.fixedReferenceTag, DifFlag.DstFixRefTag) |
+      toggle('incrementApplicationTag', destination.incrementApplicationTag, DifFlag.DstIncAppTag) |
+      toggle('keepGuard', destination.keepGuard, DifFlag.DstPassGuard) |
+      toggle('keepApplicationTag', destination.keepApplicationTag, DifFlag.DstPassAppTag) |
+      toggle('keepReferenceTag', destination.keepReferenceTag, DifFlag.DstPassRefTag),
+    blockSize: number('blockSize', format.blockSize, 0xffff_ffff, 512),
+    destinationReferenceTagSeed: number('referenceTag', destination.referenceTag, 0xffff_ffff),
+    destinationApplicationTagSeed: number('applicationTag', destination.applicationTag, 0xffff),
+    destinationApplicationTagMask: number(
+      'applicationTagMask',
+      destination.applicationTagMask,
+      0xffff,
+    ),
   };
-  const read = operation === Operation.DifUpdate ? UPDATE : result === 'dif' ? CHECK : INSERT;
-  if (options !== undefined) read(config, options, 'options');
-  return config;
+}
+
+function updating(options: Options): DifConfig {
+  const source = checking(options, given('source', options.source, EXPECTATION_KEYS));
+  const destination = writing(options, given('destination', options.destination, REPLACEMENT_KEYS));
+  return Object.assign(source, destination, { flags: source.flags! | destination.flags! });
+}
+
+export function toDifConfig({ operation, result }: Declaration, argument: unknown): DifConfig {
+  if (operation === Operation.DifUpdate) return updating(given('options', argument, UPDATE_KEYS));
+  const options = given('options', argument, result === 'dif' ? CHECK_KEYS : INSERT_KEYS);
+  return result === 'dif' ? checking(options, options) : writing(options, options);
 }

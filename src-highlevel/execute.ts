@@ -2,12 +2,14 @@
 // call's time is the call itself, so `execute` must be small enough for the engine to inline into its
 // callers, and must make no array of its arguments. The plain way is `executeJob`.
 
-import { DirectCall, type Job } from '../src-lowlevel/index.js';
+import { type Batch, DirectCall, type Job } from '../src-lowlevel/index.js';
 import { loadBlocks } from './blocks.js';
 import { load, resultOf } from './call.js';
+import { toDifConfig } from './dif-options.js';
+import type { JobSource } from './jobs.js';
 import { type Op, type Plan, planOf } from './op.js';
 import { type ExecutionPath, jobsOf } from './paths.js';
-import type { AnyResult, Crc64Result, CrcResult, Result } from './results.js';
+import type { AnyResult, Crc64Result, CrcResult, DifCheckResult, Result } from './results.js';
 
 const { DECLINED } = DirectCall;
 
@@ -31,7 +33,7 @@ export function execute(
   const limit = jobsOf(path).cpuLimit();
   const plan = planOf(op);
   const result = arguments.length > 2 + plan.arity ? undefined : tryDirect(plan, limit, a, b, c);
-  return result ?? executeJobOutOfLine(path, plan, a, b, c, d);
+  return result ?? executeOutOfLine(path, plan, a, b, c, d);
 }
 
 /** The call's result if it could be done with no job, within `limit` bytes. Otherwise nothing has changed. */
@@ -46,7 +48,6 @@ export function tryDirect(
   if (direct === undefined) return undefined;
   // A pattern comes before the views, and a seed after them.
   const scalar = scalarAt < 0 ? 0 : scalarAt === 0 ? a : scalarAt === 1 ? b : c;
-  if (result === 'crc64') return tryCrc64(direct, limit, scalar, a, b);
   const value = direct.run(
     limit,
     scalar === undefined ? 0 : (scalar as number),
@@ -59,22 +60,61 @@ export function tryDirect(
   return result === 'compare' ? compared(value) : { status: 'ok' };
 }
 
-function tryCrc64(
-  direct: DirectCall,
+/** Whether the call could be put in a batch's slot with no job. Otherwise nothing has changed. */
+export function tryStore(
+  { direct, scalarAt }: Plan,
+  batch: Batch,
+  a: unknown,
+  b: unknown,
+): boolean {
+  if (direct === undefined) return false;
+  const scalar = scalarAt < 0 ? 0 : scalarAt === 0 ? a : b;
+  return direct.store(
+    batch,
+    batch.length,
+    scalar === undefined ? 0 : (scalar as number),
+    scalarAt === 0 ? b : a,
+    b,
+  );
+}
+
+/** Like `tryDirect`, for the calls that `execute` has no room for. */
+export function tryOtherDirect(
+  plan: Plan,
   limit: number,
-  seed: unknown = 0n,
-  src: unknown,
-  dst: unknown,
-): Crc64Result | undefined {
-  const crcValue = direct.runCrc64(limit, seed as bigint, src, dst);
-  return crcValue === undefined ? undefined : { status: 'ok', crcValue };
+  a: unknown,
+  b: unknown,
+  c: unknown,
+): Result | undefined {
+  const direct = plan.otherDirect;
+  if (direct === undefined) return undefined;
+  if (plan.result === 'dif') {
+    if (direct.run(limit, toDifConfig(plan.declaration, b), a) === DECLINED) return undefined;
+    return { status: 'ok', result: 0, bytesCompleted: 0, mismatch: null } as DifCheckResult;
+  }
+  const seed = plan.scalarAt === 1 ? b : c;
+  const crcValue = direct.runCrc64(limit, seed === undefined ? 0n : (seed as bigint), a, b);
+  return crcValue === undefined ? undefined : ({ status: 'ok', crcValue } as Crc64Result);
 }
 
 function compared(offset: number): AnyResult {
   return { status: 'ok', result: offset < 0 ? 0 : 1, bytesCompleted: offset < 0 ? 0 : offset | 0 };
 }
 
-function executeJob({ jobs, numaId }: ExecutionPath, plan: Plan, ...args: unknown[]): Result {
+function executeSlowly(
+  { jobs, numaId }: ExecutionPath,
+  plan: Plan,
+  a: unknown,
+  b: unknown,
+  c: unknown,
+  d: unknown,
+): Result {
+  const isSurplus = d !== undefined || (plan.arity < 3 && c !== undefined);
+  const result = isSurplus ? undefined : tryOtherDirect(plan, jobs.cpuLimit(), a, b, c);
+  return result ?? executeJob(jobs, numaId, plan, [a, b, c, d]);
+}
+
+function executeJob(jobs: JobSource, numaId: number | null, plan: Plan, args: unknown[]): Result {
   const job = jobs.borrow();
   job.numaId = numaId;
   const result = load(job, plan, args) ?? run(job, plan);
@@ -88,4 +128,4 @@ function run(job: Job, plan: Plan): Result {
 }
 
 // The engine inlines nothing through a proxy, which takes a fifth off a small call.
-const executeJobOutOfLine = new Proxy(executeJob, {});
+const executeOutOfLine = new Proxy(executeSlowly, {});

@@ -154,6 +154,8 @@ export class Plan {
   readonly names: FieldNames;
   /** The quick way to run it, if it has one. */
   readonly direct: DirectCall | undefined;
+  /** The same for a CRC-64 or a DIF check, which are kept out of the commoner calls' way. */
+  readonly otherDirect: DirectCall | undefined;
   /** The bytes in a block with `perBlock`; 0 if its options say, or if it has no blocks. */
   readonly blockLength: number;
   /** The position of its pattern or seed, or -1. */
@@ -185,9 +187,12 @@ export class Plan {
       declaration.sameLength?.includes(name) ? [position] : [],
     );
     this.names = namesOf(declaration);
-    this.direct = DirectCall.supports(this.operation, flags)
+    const direct = DirectCall.supports(this.operation, flags)
       ? new DirectCall(this.operation, flags)
       : undefined;
+    const isOther = this.result === 'crc64' || this.result === 'dif';
+    this.direct = isOther ? undefined : direct;
+    this.otherDirect = isOther ? direct : undefined;
     this.scalarAt = roles.findIndex((role) => role === 'pattern' || role.startsWith('crc'));
     this.#variants = variants;
     Object.freeze(this);

@@ -1,6 +1,7 @@
-import { type Allocator, Batch, type Job, Operation, Path, Status } from '../src-lowlevel/index.js';
+import { type Allocator, Batch, Operation, Path } from '../src-lowlevel/index.js';
 import { batches, load, refuse, resultOf } from './call.js';
 import { checkInteger } from './checks.js';
+import { tryStore } from './execute.js';
 import { MAX_BATCH_SLOTS } from './generated/limits.js';
 import { JobSource } from './jobs.js';
 import { type Op, type Plan, declare, planOf } from './op.js';
@@ -55,13 +56,13 @@ export class Sequence {
   ): StatusName;
   add(op: Op, ...args: unknown[]): StatusName {
     const plan = planOf(op);
-    const carrier = carriers.borrow();
-    const refusal = plan.isBlockwise
-      ? refuse(plan, 'unsupported_operation', NO_BLOCKS)
-      : load(carrier, plan, args);
-    this.#message = refusal?.message ?? '';
-    const status = refusal?.status ?? this.#append(plan, carrier);
-    carriers.giveBack(carrier);
+    const isStored = args.length <= plan.arity && tryStore(plan, this.#batch, args[0], args[1]);
+    if (isStored) this.#message = '';
+    const status = isStored ? 'ok' : this.#set(plan, args);
+    if (status === 'ok') {
+      this.#plans[this.length] = plan;
+      this.#batch.length++;
+    }
     return status;
   }
 
@@ -71,20 +72,20 @@ export class Sequence {
       throw new RangeError(
         `index must be below the sequence's length, ${this.length}, but it is ${index}`,
       );
-    const outcome = this.#batch.outcome(index);
-    return resultOf(this.#plans[index]!, outcome.status, outcome);
+    const plan = this.#plans[index]!;
+    const outcome = this.#batch.outcome(index, plan.names);
+    return resultOf(plan, outcome.status, outcome);
   }
 
-  #append(plan: Plan, carrier: Job): StatusName {
-    const index = this.length;
-    const status = this.#batch.set(index, carrier);
-    if (status === Status.Ok) {
-      this.#plans[index] = plan;
-      this.#batch.length = index + 1;
-    } else {
-      this.#message = this.#batch.message;
-    }
-    return nameOf(status);
+  #set(plan: Plan, args: unknown[]): StatusName {
+    const carrier = carriers.borrow();
+    const refusal = plan.isBlockwise
+      ? refuse(plan, 'unsupported_operation', NO_BLOCKS)
+      : load(carrier, plan, args);
+    const status = refusal?.status ?? nameOf(this.#batch.set(this.length, carrier));
+    this.#message = refusal?.message ?? this.#batch.message;
+    carriers.giveBack(carrier);
+    return status;
   }
 }
 

@@ -3,7 +3,7 @@ import { ABORTED, abortWith } from './abort.js';
 import { loadBlocks } from './blocks.js';
 import { load, refuse, resultOf } from './call.js';
 import { Deferred } from './deferred.js';
-import { tryDirect } from './execute.js';
+import { tryDirect, tryOtherDirect } from './execute.js';
 import { ExecutionInterface } from './execution-interface.js';
 import { HAND_OVER_BYTES } from './generated/limits.js';
 import { Handler } from './handler.js';
@@ -42,7 +42,10 @@ export function submit(path: ExecutionPath, op: Op, ...args: unknown[]): Handler
   if (last instanceof ExecutionInterface)
     return new Handler(submitJob(path, plan, args.slice(0, -1), last));
   const result =
-    args.length > plan.arity ? undefined : tryDirect(plan, limit, args[0], args[1], args[2]);
+    args.length > plan.arity
+      ? undefined
+      : (tryDirect(plan, limit, args[0], args[1], args[2]) ??
+        tryOtherDirect(plan, limit, args[0], args[1], args[2]));
   return new Handler(
     result ? new Finished(result, true, true) : submitJob(path, plan, args, PLAIN),
   );

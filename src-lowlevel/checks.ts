@@ -30,7 +30,10 @@ export function checkInteger(name: string, value: unknown, least: number, most: 
 
 /** The same as `checkInteger` over 32 bits, in a form that compiles to almost nothing. */
 export function checkUint32(name: string, value: unknown): number {
-  if (typeof value === 'number' && value >>> 0 === value) return value;
+  return typeof value === 'number' && value >>> 0 === value ? value : refuseUint32(name, value);
+}
+
+function refuseUint32(name: string, value: unknown): never {
   throw wrongNumber(name, value, 0, MAX_UINT32);
 }
 

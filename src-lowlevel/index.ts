@@ -22,7 +22,8 @@ export type {
 export { encodeDescriptor } from './descriptors/encode.js';
 export { addressOf } from './memory/address.js';
 export { DirectCall } from './jobs/direct.js';
-export type { DifConfig, TaskFields } from './jobs/fields.js';
+export type { DifConfig } from './jobs/dif-config.js';
+export type { TaskFields } from './jobs/fields.js';
 export type { FieldNames } from './jobs/names.js';
 export { Job } from './jobs/job.js';
 export type {

@@ -182,6 +182,7 @@ test('send works on memory that cannot be held, and says what it cannot do', asy
   await t.throwsAsync(platform.send('wq0.0', nop.subarray(1)), { instanceOf: RangeError });
   await t.throwsAsync(platform.send('wq0.0', nop, resizable), { instanceOf: TypeError });
   platform.fail('dsa0', 'silent');
+  await t.throwsAsync(platform.send('wq0.0', nop, [resizable]), { message: /paused or silent/ });
   platform.startTrace();
   await t.throwsAsync(platform.send('wq0.0', nop), { message: /did not answer within 20 ms/ });
   t.like(platform.stopTrace(), [{ record: null }]);

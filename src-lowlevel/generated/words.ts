@@ -27,30 +27,32 @@ export const DELTA_SIZE = 28;
 export const JOB_WORDS = 30;
 /** A direct call's answer, as an aligned 64-bit float. */
 export const DIRECT_ANSWER = 30;
+/** The most bytes that a direct call may take on. */
+export const DIRECT_LIMIT = 32;
 /** Where and how the job runs starts here. */
-export const PATH = 32;
-export const PLATFORM = 33;
-export const NUMA_ID = 34;
-export const ONLY_QUEUE = 35;
-export const THREAD_POOL = 36;
-export const WAIT_MODE = 37;
-export const BATCH_LENGTH = 38;
-export const PREPARED_BATCH = 39;
+export const PATH = 33;
+export const PLATFORM = 34;
+export const NUMA_ID = 35;
+export const ONLY_QUEUE = 36;
+export const THREAD_POOL = 37;
+export const WAIT_MODE = 38;
+export const BATCH_LENGTH = 39;
+export const PREPARED_BATCH = 40;
 /** JavaScript's number for a submitted job. */
-export const TICKET = 40;
+export const TICKET = 41;
 /** The `REPLY_` bits, which say what the call has written; 0 for a refusal. */
-export const REPLY = 41;
+export const REPLY = 42;
 /** The handle under which a batch has just been kept ready. */
-export const NEWLY_PREPARED_BATCH = 42;
+export const NEWLY_PREPARED_BATCH = 43;
 /** A job that has finished and has not been dismissed. */
-export const FINISHED_TICKET = 43;
+export const FINISHED_TICKET = 44;
 /** The jobs that timed out, and whose memory a device may still use. */
-export const STRANDED_JOBS = 44;
-export const QUEUE = 45;
+export const STRANDED_JOBS = 45;
+export const QUEUE = 46;
 /** The one that was sent, or is to be. */
-export const DESCRIPTOR = 46;
-export const RECORD = 62;
-export const CALL_WORDS = 70;
+export const DESCRIPTOR = 47;
+export const RECORD = 63;
+export const CALL_WORDS = 71;
 
 /** In a word that names a handle, a ticket, a node, a queue or a wait mode. */
 export const NONE = 4294967295;

@@ -1,10 +1,10 @@
-import type { Call } from '../native/addon.js';
+import type { BatchCall } from '../native/addon.js';
 import { checkInteger } from '../checks.js';
 import { Flag, Operation, Status } from '../generated/constants.js';
 import { type Fields, type TaskFields, readBigint, readWide, toFields } from './fields.js';
-import { call, calls, owners, session } from '../native/session.js';
+import { call, calls, session } from '../native/session.js';
 import { type View, bufferOf, lengthOf } from '../memory/views.js';
-import type { FieldNames } from './names.js';
+import { type FieldNames, OWN_NAMES, toNames } from './names.js';
 import { type Allocator, allocateWords } from '../memory/word-memory.js';
 import * as Word from '../generated/words.js';
 
@@ -24,6 +24,8 @@ export interface TaskOutcome {
 }
 
 const VIEWS_PER_SLOT = 4;
+/** Their views take 64 KiB of the stack. */
+const MOST_SLOTS_AS_ARGUMENTS = 2048;
 const NO_OUTCOME = { result: 0, offset: 0, bytesCompleted: 0, crc: 0, destinationLength: 0 };
 
 /**
@@ -41,9 +43,9 @@ export class Batch {
    */
   flight: { poll(): Status } | null = null;
   /** @internal */
-  readonly views: (View | null)[] = [];
-  /** Each task's words for its messages. */
-  readonly #names: FieldNames[] = [];
+  readonly views: (View | null | undefined)[];
+  /** Slots from here on have never been set. */
+  #firstBlank = 0;
   #length: number;
   #message = '';
   /** Slots from here on have never run. Marking them all at the start would touch all their memory. */
@@ -52,6 +54,8 @@ export class Batch {
   #invokedLength = 0;
   #hasRun = false;
   #prepared = Word.NONE;
+  /** The prepared tasks go when this is collected. */
+  #owner: object | null = null;
   /** One view of each buffer that the prepared tasks use, to notice if it is transferred. */
   #sentinels: View[] = [];
 
@@ -62,6 +66,8 @@ export class Batch {
   constructor(count: number, allocator?: Allocator) {
     this.count = this.#length = checkInteger('count', count, 0, Word.MAX_BATCH_SLOTS);
     this.words = allocateWords(count * Word.JOB_WORDS, allocator);
+    // oxlint-disable-next-line unicorn/no-new-array
+    this.views = new Array<View | null>(VIEWS_PER_SLOT * Math.min(count, MOST_SLOTS_AS_ARGUMENTS));
   }
 
   /** How many slots run, from the first: all of them, unless it is assigned. */
@@ -101,25 +107,53 @@ export class Batch {
     return verdict;
   }
 
-  /** If this is interrupted, the slot is left invalid and not as a blend of two tasks. */
   #store(index: number, task: Fields): void {
+    const slot = this.open(index, task.source1, task.source2, task.destination1, task.destination2);
+    for (let at = Word.FLAGS; at < Word.INPUT_WORDS; at++) this.words[slot + at] = task.words[at]!;
+    this.words[slot + Word.OPERATION] = task.operation;
+  }
+
+  /** @internal */
+  canSet(index: number): boolean {
+    return (
+      index >>> 0 === index && index < this.count && !this.isRunning() && this.words.length > 0
+    );
+  }
+
+  /**
+   * Gives a slot its views and zeros, and says where its words start. The caller writes the operation
+   * last, so that an interruption leaves the slot invalid and not as a blend of two tasks.
+   * @internal
+   */
+  open(
+    index: number,
+    source1: View | null,
+    source2: View | null,
+    destination1: View | null,
+    destination2: View | null,
+  ): number {
     this.#forget();
+    this.#message = '';
     const { words, views } = this;
     const slot = index * Word.JOB_WORDS;
     words[slot + Word.OPERATION] = Word.NONE;
-    for (let at = Word.FLAGS; at < Word.INPUT_WORDS; at++) words[slot + at] = task.words[at]!;
-    for (let at = Word.INPUT_WORDS; at < Word.JOB_WORDS; at++) words[slot + at] = 0;
+    if (index < this.#firstBlank || index < this.#longestRun)
+      words.fill(0, slot + Word.FLAGS, slot + Word.JOB_WORDS);
+    if (index >= this.#firstBlank) this.#firstBlank = index + 1;
     words[slot + Word.STATUS] = Status.BatchError;
-    views[index * VIEWS_PER_SLOT] = task.source1;
-    views[index * VIEWS_PER_SLOT + 1] = task.source2;
-    views[index * VIEWS_PER_SLOT + 2] = task.destination1;
-    views[index * VIEWS_PER_SLOT + 3] = task.destination2;
-    this.#names[index] = task.names;
-    words[slot + Word.OPERATION] = task.operation;
+    views[index * VIEWS_PER_SLOT] = source1;
+    views[index * VIEWS_PER_SLOT + 1] = source2;
+    views[index * VIEWS_PER_SLOT + 2] = destination1;
+    views[index * VIEWS_PER_SLOT + 3] = destination2;
+    return slot;
   }
 
-  /** What came of a slot's task in the last run. */
-  outcome(index: number): TaskOutcome {
+  /**
+   * What came of a slot's task in the last run.
+   *
+   * @param names What its message calls the operation and the fields, as for a job.
+   */
+  outcome(index: number, names: FieldNames = OWN_NAMES): TaskOutcome {
     checkInteger('index', index, 0, Number.MAX_SAFE_INTEGER);
     const obstacle = this.#obstacle(index);
     if (obstacle) return { ...obstacle, ...NO_OUTCOME };
@@ -143,7 +177,7 @@ export class Batch {
         ran === Operation.DeltaCreate
           ? slot[Word.DELTA_SIZE]!
           : readWide(slot, Word.DESTINATION_LENGTH),
-      message: status === Status.Ok ? '' : explain(slot, this.#names[index]),
+      message: status === Status.Ok ? '' : explain(slot, toNames(names)),
     };
   }
 
@@ -156,17 +190,19 @@ export class Batch {
    * Makes a native call on this batch, whose job is already in the call block.
    * @internal
    */
-  invoke(native: Call): void {
+  invoke(native: BatchCall): void {
     if (this.#sentinels.some(isDetached)) this.#forget();
     call[Word.BATCH_LENGTH] = this.#invokedLength = this.#length;
     call[Word.PREPARED_BATCH] = this.#prepared;
     call[Word.NEWLY_PREPARED_BATCH] = Word.NONE;
     // Holding buffers for a batch that runs only once would just delay their release.
-    native(this.words, this.views, this.#hasRun ? this : null, null);
+    const owner = this.#hasRun ? (this.#owner ??= {}) : null;
+    if (this.#prepared !== Word.NONE) native(this.words, owner);
+    else if (this.count > MOST_SLOTS_AS_ARGUMENTS) native(this.words, owner, this.views);
+    else native(this.words, owner, ...this.views);
     const prepared = call[Word.NEWLY_PREPARED_BATCH]!;
     if (prepared === Word.NONE) return;
-    owners.register(this, prepared, this);
-    const views = this.views.filter((view) => view !== null && !isDetached(view)) as View[];
+    const views = this.views.filter((view) => view && !isDetached(view)) as View[];
     this.#sentinels = [...new Map(views.map((view) => [bufferOf(view), view])).values()];
     // Last, so that an interruption cannot leave prepared tasks unwatched.
     this.#prepared = prepared;
@@ -188,8 +224,8 @@ export class Batch {
     // First, since a released handle may soon stand for another batch.
     this.#prepared = Word.NONE;
     this.#sentinels = [];
+    this.#owner = null;
     session.release(prepared);
-    owners.unregister(this);
   }
 
   /** Why a slot cannot be used just now. */
@@ -208,10 +244,10 @@ export const STILL_RUNNING = 'the batch is still running; wait for it first';
 export const MEMORY_GONE =
   'the memory that the allocator supplied is gone; do not transfer or shrink it';
 
-function explain(slot: Uint32Array, names: FieldNames | undefined): string {
+function explain(slot: Uint32Array, names: FieldNames): string {
   call.set(slot);
   calls.explain();
-  return session.message(names ?? null);
+  return session.message(names);
 }
 
 function isDetached(view: View): boolean {

@@ -1,24 +1,53 @@
 import { checkUint32, checkUint64 } from '../checks.js';
 import { Flag, Operation } from '../generated/constants.js';
+import type { Batch } from './batch.js';
+import { type DifConfig, writeDifConfig } from './dif-config.js';
+import { writeBigint } from './fields.js';
+import type { Calls } from '../native/addon.js';
 import { call, calls } from '../native/session.js';
-import {
-  CAN_BE_IMMUTABLE,
-  type View,
-  isByteArray,
-  isImmutable,
-  lengthOf,
-} from '../memory/views.js';
+import { CAN_BE_IMMUTABLE, type View, areBytes, isImmutable, lengthOf } from '../memory/views.js';
 import * as Word from '../generated/words.js';
 
-const { MemMove, Fill, Compare, ComparePattern, Dualcast, Crc, CopyCrc } = Operation;
-const OPERATIONS: number[] = [MemMove, Fill, Compare, ComparePattern, Dualcast, Crc, CopyCrc];
+const { MemMove, Fill, Compare, ComparePattern, Dualcast, Crc, CopyCrc, DifCheck } = Operation;
+const OPERATIONS: number[] = [
+  MemMove,
+  Fill,
+  Compare,
+  ComparePattern,
+  Dualcast,
+  Crc,
+  CopyCrc,
+  DifCheck,
+];
 const { DECLINED } = Word;
 
-const { direct, directOnBytes } = calls;
+const direct = guarded(calls.direct);
+/** It takes each element for a byte, which is safe for any view but right only for views of bytes. */
+const directOnBytes = guarded(calls.directOnBytes);
 const answer = new Float64Array(call.buffer, 4 * Word.DIRECT_ANSWER, 1);
 const [pattern, seed64, value64] = [Word.PATTERN, Word.CRC64_SEED, Word.CRC_VALUE].map(
   (at) => new BigUint64Array(call.buffer, 4 * at, 1),
 ) as [BigUint64Array, BigUint64Array, BigUint64Array];
+
+type Scalar = 'crc' | 'crc64' | 'pattern' | 'difConfig';
+
+function scalarOf(operation: number, flags: number): Scalar {
+  if (operation === Fill || operation === ComparePattern) return 'pattern';
+  if (operation === DifCheck) return 'difConfig';
+  return (operation === Crc || operation === CopyCrc) && flags & Flag.Crc64 ? 'crc64' : 'crc';
+}
+
+/** Flags that this operation takes, and that bring no check of addresses with them. */
+function harmlessFlags(operation: number): number {
+  const own = operation === MemMove || operation === Fill ? Flag.PrefetchCache : 0;
+  return (
+    own |
+    Flag.BlockOnFault |
+    Flag.CrcReadSeed |
+    Flag.CrcBypassReflection |
+    Flag.CrcBypassDataReflection
+  );
+}
 
 /**
  * The cheapest way to run a small job on the CPU: one operation with fixed flags, over whole views
@@ -30,10 +59,12 @@ export class DirectCall {
 
   readonly #operation: number;
   readonly #flags: number;
-  readonly #takesPattern: boolean;
-  readonly #isWide: boolean;
+  /** The field that its scalar goes to. */
+  readonly #scalar: Scalar;
+  /** Whether whole views of one length are all that it takes to pass its checks. */
+  readonly #isAlwaysValid: boolean;
 
-  /** Whether it takes this job: a move, fill, comparison, dualcast or CRC, without `Flag.CheckResult` or `Flag.PerBlock`. */
+  /** Whether it takes this job: a move, fill, comparison, dualcast, CRC or DIF check, without `Flag.CheckResult` or `Flag.PerBlock`. */
   static supports(operation: number, flags = 0): boolean {
     return (
       OPERATIONS.includes(checkUint32('operation', operation)) &&
@@ -49,30 +80,39 @@ export class DirectCall {
     }
     this.#operation = operation;
     this.#flags = flags;
-    this.#takesPattern = operation === Fill || operation === ComparePattern;
-    this.#isWide = (operation === Crc || operation === CopyCrc) && (flags & Flag.Crc64) !== 0;
+    this.#scalar = scalarOf(operation, flags);
+    this.#isAlwaysValid =
+      [MemMove, Fill, Compare, ComparePattern, Crc].some((each) => each === operation) &&
+      (flags & ~harmlessFlags(operation)) === 0;
   }
 
   /**
    * Runs it. It declines a bare `SharedArrayBuffer`, a job that would be refused, one large enough to
-   * be shared among threads, and a CRC-64.
+   * be shared among threads, a DIF check that fails, and a CRC-64.
    *
    * @param limit The most bytes to take on.
-   * @param scalar The pattern, or else the CRC's seed; 0 if the operation has neither.
+   * @param scalar The pattern, the CRC's seed or the `difConfig`; 0 if the operation has none.
    * @param first The views that the operation uses, in the order of a job's fields.
    * @returns `DECLINED`; or the CRC; or a comparison's offset, which is -1 for equal; or else 0.
    */
   run(
     limit: number,
-    scalar: number | bigint,
+    scalar: number | bigint | DifConfig,
     first: unknown,
     second?: unknown,
     third?: unknown,
   ): number {
-    if (this.#isWide) return DECLINED;
-    if (this.#takesPattern) pattern[0] = checkUint64('pattern', scalar);
-    else call[Word.CRC_SEED] = checkUint32('seed', scalar);
-    return this.#call(limit, first, second, third);
+    // The engine inlines this into its callers only while it stays as short as it is.
+    const block = call;
+    const kind = this.#scalar;
+    if (kind === 'crc') block[Word.CRC_SEED] = checkUint32('seed', scalar);
+    else if (!loadOtherScalar(kind, scalar)) return DECLINED;
+    block[Word.OPERATION] = this.#operation;
+    block[Word.FLAGS] = this.#flags;
+    block[Word.DIRECT_LIMIT] = checkUint32('limit', limit);
+    if (areBytes(first, second, third)) directOnBytes(first, second, third);
+    else direct(first, second, third);
+    return answer[0]!;
   }
 
   /** Like `run`, for a CRC with `Flag.Crc64`. It gives `undefined` where that would decline. */
@@ -82,32 +122,83 @@ export class DirectCall {
     source: unknown,
     destination?: unknown,
   ): bigint | undefined {
+    if (this.#scalar !== 'crc64') return undefined;
     seed64[0] = checkUint64('seed', seed);
-    return this.#isWide && this.#call(limit, source, destination, undefined) !== DECLINED
-      ? value64[0]
-      : undefined;
+    call[Word.OPERATION] = this.#operation;
+    call[Word.FLAGS] = this.#flags;
+    call[Word.DIRECT_LIMIT] = checkUint32('limit', limit);
+    if (areBytes(source, destination, undefined)) directOnBytes(source, destination, undefined);
+    else direct(source, destination, undefined);
+    return answer[0] === DECLINED ? undefined : value64[0];
   }
 
-  #call(limit: number, first: unknown, second: unknown, third: unknown): number {
+  /**
+   * The cheapest way to make it a batch's task. It takes a move, fill, comparison or CRC-32C that is
+   * sure to pass its checks. For any other it changes nothing and gives false, and `batch.set` is needed.
+   */
+  store(
+    batch: Batch,
+    index: number,
+    scalar: number | bigint,
+    first: unknown,
+    second?: unknown,
+  ): boolean {
+    const operation = this.#operation;
     const length = lengthOf(first);
-    if (length > checkUint32('limit', limit) || length <= 0) return DECLINED;
-    if (CAN_BE_IMMUTABLE && this.#writesImmutable(first, second, third)) return DECLINED;
-    const block = call;
-    block[Word.OPERATION] = this.#operation;
-    block[Word.FLAGS] = this.#flags;
-    // This call takes each element for a byte, which is safe for any view but right only for these.
-    if (isByteArray(first) && isBytesOrNoView(second) && isBytesOrNoView(third))
-      directOnBytes(first, second, third);
-    else direct(first, second, third);
-    return answer[0]!;
-  }
+    const writes = operation === MemMove || operation === Fill;
+    const isPair = operation === MemMove || operation === Compare;
+    const destination = (isPair ? second : first) as View;
+    if (
+      !this.#isAlwaysValid ||
+      length <= 0 ||
+      length > 0xffff_ffff ||
+      (isPair && lengthOf(second) !== length)
+    )
+      return false;
+    if (writes && isImmutable(destination)) return false;
+    if (this.#scalar === 'pattern') checkUint64('pattern', scalar);
+    else checkUint32('seed', scalar);
+    if (!batch.canSet(index)) return false;
 
-  #writesImmutable(first: unknown, ...others: unknown[]): boolean {
-    const written = this.#operation === Fill ? [first] : this.#operation === Compare ? [] : others;
-    return written.some((view) => lengthOf(view) > 0 && isImmutable(view as View));
+    const source = operation === Fill ? null : (first as View);
+    const slot = batch.open(
+      index,
+      source,
+      operation === Compare ? destination : null,
+      writes ? destination : null,
+      null,
+    );
+    const { words } = batch;
+    words[slot + Word.FLAGS] = this.#flags;
+    words[slot + Word.SOURCE_LENGTH] = source === null ? 0 : length;
+    words[slot + Word.DESTINATION_LENGTH] = writes ? length : 0;
+    if (typeof scalar === 'bigint') writeBigint(words, slot + Word.PATTERN, scalar);
+    else words[slot + Word.CRC_SEED] = scalar;
+    words[slot + Word.OPERATION] = operation;
+    return true;
   }
 }
 
-function isBytesOrNoView(argument: unknown): boolean {
-  return typeof argument !== 'object' || isByteArray(argument);
+/** False if `run` does not take this kind. */
+function loadOtherScalar(kind: Scalar, scalar: unknown): boolean {
+  if (kind === 'pattern') pattern[0] = checkUint64('pattern', scalar);
+  else if (kind === 'difConfig') writeDifConfig(call, scalar as DifConfig);
+  return kind !== 'crc64';
+}
+
+/** The same native call, which declines to write to an immutable buffer where there are any. */
+function guarded(native: Calls['direct']): Calls['direct'] {
+  if (!CAN_BE_IMMUTABLE) return native;
+  const isFixed = (view: unknown): boolean =>
+    typeof view === 'object' && lengthOf(view) > 0 && isImmutable(view as View);
+  return (first, second, third) => {
+    const operation = call[Word.OPERATION];
+    if (
+      operation === Fill
+        ? isFixed(first)
+        : operation !== Compare && (isFixed(second) || isFixed(third))
+    )
+      answer[0] = DECLINED;
+    else native(first, second, third);
+  };
 }

@@ -4,33 +4,12 @@ import { checkInteger, checkKeys, checkUint32, checkUint64 } from '../checks.js'
 import { Flag, Operation } from '../generated/constants.js';
 import { call } from '../native/session.js';
 import { type Bytes, type View, asDestination, asView, originalOf } from '../memory/views.js';
+import { DEFAULT_BLOCK_SIZE, type DifConfig, readDifConfig, writeDifConfig } from './dif-config.js';
 import { type FieldNames, type Names, OWN_NAMES, toNames } from './names.js';
 import { type Allocator, allocateWords } from '../memory/word-memory.js';
 import * as Word from '../generated/words.js';
 
-/** How DIF blocks are laid out, checked and tagged. A member that is left out is 0. */
-export interface DifConfig {
-  /** Bits of `DifFlag`. */
-  flags?: number;
-  /** The bytes of data in a block: 512 (the default), 520, 4096 or 4104. */
-  blockSize?: number;
-  /** The reference tag expected on the first block. */
-  sourceReferenceTagSeed?: number;
-  /** The application tag expected on the first block. */
-  sourceApplicationTagSeed?: number;
-  /** Bits of the application tag that are not checked. */
-  sourceApplicationTagMask?: number;
-  /** The reference tag written on the first block. */
-  destinationReferenceTagSeed?: number;
-  /** The application tag written on the first block. */
-  destinationApplicationTagSeed?: number;
-  /** Bits of the application tag that are written as 0. */
-  destinationApplicationTagMask?: number;
-}
-
-const DEFAULT_BLOCK_SIZE = 512;
 const WORD_RANGE = 2 ** 32;
-const DIF_KEYS = Object.keys(readDifConfig(new Uint32Array(Word.JOB_WORDS)));
 /** Those that bring in fields which most jobs do not use. */
 const RARE_FLAGS = Flag.Crc64 | Flag.PerBlock;
 const { Fill, ComparePattern, DifCheck } = Operation;
@@ -45,30 +24,6 @@ function writeLength(words: Uint32Array, at: number, name: string, length: numbe
   const isShort = typeof length === 'number' && length >>> 0 === length;
   words[at + 1] = isShort ? 0 : checkInteger(name, length, 0, Number.MAX_SAFE_INTEGER) / WORD_RANGE;
   words[at] = length;
-}
-
-function readDifConfig(words: Uint32Array): Required<DifConfig> {
-  const source = words[Word.DIF_SOURCE_TAGS + 1]!;
-  const destination = words[Word.DIF_DESTINATION_TAGS + 1]!;
-  return {
-    flags: words[Word.DIF_FLAGS]!,
-    blockSize: words[Word.DIF_BLOCK_SIZE]!,
-    sourceReferenceTagSeed: words[Word.DIF_SOURCE_TAGS]!,
-    sourceApplicationTagSeed: source & 0xffff,
-    sourceApplicationTagMask: source >>> 16,
-    destinationReferenceTagSeed: words[Word.DIF_DESTINATION_TAGS]!,
-    destinationApplicationTagSeed: destination & 0xffff,
-    destinationApplicationTagMask: destination >>> 16,
-  };
-}
-
-function packApplicationTag(
-  seedName: string,
-  maskName: string,
-  seed: unknown = 0,
-  mask: unknown = 0,
-): number {
-  return checkInteger(seedName, seed, 0, 0xffff) | (checkInteger(maskName, mask, 0, 0xffff) << 16);
 }
 
 /** Splits a bigint into words without making any more bigints. */
@@ -238,33 +193,7 @@ export class Fields {
     return Object.freeze(readDifConfig(this.words));
   }
   set difConfig(config: DifConfig) {
-    checkKeys('difConfig', config, DIF_KEYS);
-    const { flags = 0, blockSize = DEFAULT_BLOCK_SIZE } = config;
-    const { sourceReferenceTagSeed = 0, destinationReferenceTagSeed = 0 } = config;
-    // All are checked before any is stored, so that an error leaves the field as it was.
-    const sourceApplicationTag = packApplicationTag(
-      'sourceApplicationTagSeed',
-      'sourceApplicationTagMask',
-      config.sourceApplicationTagSeed,
-      config.sourceApplicationTagMask,
-    );
-    const destinationApplicationTag = packApplicationTag(
-      'destinationApplicationTagSeed',
-      'destinationApplicationTagMask',
-      config.destinationApplicationTagSeed,
-      config.destinationApplicationTagMask,
-    );
-    checkUint32('flags', flags);
-    checkUint32('blockSize', blockSize);
-    checkUint32('sourceReferenceTagSeed', sourceReferenceTagSeed);
-    checkUint32('destinationReferenceTagSeed', destinationReferenceTagSeed);
-    const { words } = this;
-    words[Word.DIF_FLAGS] = flags;
-    words[Word.DIF_BLOCK_SIZE] = blockSize;
-    words[Word.DIF_SOURCE_TAGS] = sourceReferenceTagSeed;
-    words[Word.DIF_SOURCE_TAGS + 1] = sourceApplicationTag;
-    words[Word.DIF_DESTINATION_TAGS] = destinationReferenceTagSeed;
-    words[Word.DIF_DESTINATION_TAGS + 1] = destinationApplicationTag;
+    writeDifConfig(this.words, config);
   }
 
   /**

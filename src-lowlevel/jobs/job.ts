@@ -1,4 +1,4 @@
-import type { Call } from '../native/addon.js';
+import type { BatchCall, Call } from '../native/addon.js';
 import { Batch, MEMORY_GONE, STILL_RUNNING } from './batch.js';
 import { checkInteger, checkUint32, wrongType } from '../checks.js';
 import { readExchange, saveExchange } from '../descriptors/bytes.js';
@@ -136,7 +136,7 @@ export class Job extends Fields {
     const obstacle = this.#load(batch, mode);
     if (obstacle !== undefined) return obstacle;
     this.#noteGiven();
-    this.#invoke(execute, batch);
+    this.#invoke(execute, calls.executeBatch, batch);
     const status = this.takeReply(batch, this.names);
     if (status === Status.IntlHardwareTimeout) strand(this.#views(batch));
     return status;
@@ -155,7 +155,7 @@ export class Job extends Fields {
     this.#noteGiven();
     const flight = (this.#flight = new Flight(this, batch, this.#views(batch), this.names));
     if (batch) batch.flight = flight;
-    this.#invoke(submit, batch);
+    this.#invoke(submit, calls.submitBatch, batch);
     const isRefused = call[Word.REPLY] === 0;
     const status = flight.confirm();
     return isRefused ? status : Ok;
@@ -199,7 +199,7 @@ export class Job extends Fields {
     const batch = this.#batchToRun();
     const obstacle = this.#load(batch, Word.NONE);
     if (obstacle !== undefined) return obstacle;
-    this.#invoke(validate, batch);
+    this.#invoke(validate, calls.validateBatch, batch);
     const status = call[Word.STATUS] as Status;
     if (status !== Ok) this.#message = session.message(this.names);
     return status;
@@ -263,7 +263,6 @@ export class Job extends Fields {
     call[Word.PATH] = this.#path;
     call[Word.THREAD_POOL] = this.#threadPool?.handle ?? Word.NONE;
     call[Word.WAIT_MODE] = waitMode;
-    call[Word.BATCH_LENGTH] = Word.NONE;
     return undefined;
   }
 
@@ -273,8 +272,8 @@ export class Job extends Fields {
     this.givenCapacity = this.words[Word.DESTINATION_LENGTH]!;
   }
 
-  #invoke(native: Call, batch: Batch | null): void {
-    if (batch) batch.invoke(native);
+  #invoke(native: Call, onBatch: BatchCall, batch: Batch | null): void {
+    if (batch) batch.invoke(onBatch);
     else native(this.source1, this.source2, this.destination1, this.destination2);
   }
 

@@ -38,8 +38,14 @@ export type View = ArrayBufferView | ArrayBuffer;
 const standIns = new WeakMap<object, Uint8Array>();
 const originals = new WeakMap<View, Bytes>();
 
-export function isByteArray(data: unknown): data is Uint8Array {
-  return typedArrayKind.call(data) === 'Uint8Array';
+/** Whether the first is a view of bytes, and so is each other that is an object. */
+export function areBytes(first: unknown, second: unknown, third: unknown): boolean {
+  const kind = typedArrayKind;
+  return (
+    kind.call(first) === 'Uint8Array' &&
+    (typeof second !== 'object' || kind.call(second) === 'Uint8Array') &&
+    (typeof third !== 'object' || kind.call(third) === 'Uint8Array')
+  );
 }
 
 function isTypedArray(data: unknown): boolean {

@@ -7,12 +7,18 @@ import type { PlatformInfo, PlatformSpec, PlatformStats } from '../platforms/typ
 /** A bare native function on a job. Its numbers come and go through the call block. */
 export type Call = (first: unknown, second: unknown, third: unknown, fourth: unknown) => void;
 
+/** One on a batch. It takes four views a slot, or one array of them. */
+export type BatchCall = (words: Uint32Array, owner: object | null, ...views: unknown[]) => void;
+
 /** See `crates/node/src/calls`. */
 export interface Calls {
   direct(first: unknown, second: unknown, third: unknown): void;
   directOnBytes(first: unknown, second: unknown, third: unknown): void;
   execute: Call;
   submit: Call;
+  executeBatch: BatchCall;
+  submitBatch: BatchCall;
+  validateBatch: BatchCall;
   send(writable: View[], readOnly: View[]): void;
   validate: Call;
   validateTask: Call;
@@ -30,9 +36,8 @@ export interface NativeSession {
   runtime(): { version: string; isa: string; threads: number; asynchronous: 'all' | 'shared' };
   message(names: object | null): string;
   wait(ticket: number, mode: number, timeoutMs: number): void;
-  awaitTurn(): void;
+  ring(isAwaited: boolean): void;
   release(handle: number): void;
-  releaseIfCollected(handle: number): void;
   createPool(owner: object, threads: number, cpus: number[]): number;
   closePool(handle: number): void;
   openPlatform(owner: object, spec: PlatformSpec): number;

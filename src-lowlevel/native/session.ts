@@ -26,11 +26,6 @@ export const session = new addon.Session(
   calls,
 );
 
-/** Frees the native thing behind a handle soon after its owner is collected. */
-export const owners = new FinalizationRegistry<number>((handle) =>
-  session.releaseIfCollected(handle),
-);
-
 /** Which kernels run, and on how many threads. */
 export interface RuntimeInfo {
   /** This package's version. */

@@ -12,7 +12,7 @@ import type {
   PlatformStats,
   QueueInfo,
 } from './types.js';
-import { owners, session } from '../native/session.js';
+import { session } from '../native/session.js';
 import { type Bytes, asView } from '../memory/views.js';
 
 const MOST_EXCHANGES = 2 ** 22;
@@ -59,7 +59,6 @@ export class Platform {
     if (spec === undefined)
       throw new TypeError('use Platform.host(), Platform.open() or Platform.emulate()');
     this.handle = session.openPlatform(this, spec);
-    owners.register(this, this.handle);
     const { emulated, offloadThreshold, nodes, queues } = session.platformInfo(this.handle);
     this.emulated = emulated;
     this.offloadThreshold = offloadThreshold;

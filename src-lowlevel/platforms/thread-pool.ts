@@ -1,6 +1,6 @@
 import { checkInteger, checkKeys } from '../checks.js';
 import { cpusOfNode } from './numa.js';
-import { owners, runtimeInfo, session } from '../native/session.js';
+import { runtimeInfo, session } from '../native/session.js';
 
 /** The size and place of a `ThreadPool`. */
 export interface ThreadPoolOptions {
@@ -32,7 +32,6 @@ export class ThreadPool {
     const cpus = numaId === undefined ? null : cpusOfNode(numaId);
     if (cpus?.length === 0) throw new RangeError(`node ${numaId} has no CPUs; choose one that has`);
     this.handle = session.createPool(this, threads, cpus ?? []);
-    owners.register(this, this.handle);
   }
 
   /** Takes no more jobs, and ends its threads once those in flight have finished. */

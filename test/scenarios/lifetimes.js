@@ -2,11 +2,13 @@
 
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { createContext, runInContext } from 'node:vm';
+import { parentPort } from 'node:worker_threads';
 import * as dml from 'dml-node';
 import { Job, Operation, Path, Status } from 'dml-node/lowlevel';
 import { MiB, PATTERN } from '../support/data.js';
@@ -15,6 +17,7 @@ import {
   collect,
   residentMiB,
   secondCopy,
+  startWorker,
   threadCount,
 } from '../support/scenario-tools.js';
 
@@ -51,7 +54,27 @@ const WITHOUT_THREADS = `
     }
   }`;
 
+export async function dropPoolsForEver() {
+  const classes = [];
+  for (let copy = 0; copy < 30; copy++) inNewContext('classes.push(ThreadPool)', { classes });
+  for (let round = 0; ; round++) {
+    for (const Pool of classes) assert.ok(new Pool());
+    globalThis.gc();
+    if (round === 0) parentPort.postMessage('started');
+    await sleep(0);
+  }
+}
+
 const scenarios = {
+  async 'a worker can be terminated while what its copies dropped is being finalized'() {
+    for (let round = 0; round < 15; round++) {
+      const worker = startWorker(import.meta.url, 'dropPoolsForEver');
+      await once(worker, 'message');
+      await sleep(4 * round);
+      assert.equal(await worker.terminate(), 1);
+    }
+  },
+
   async 'an idle copy of the package is collected with its context'() {
     const memory = alloc(MiB);
     const contexts = Array.from({ length: 20 }, () =>

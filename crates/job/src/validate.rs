@@ -162,7 +162,16 @@ impl Job {
         Ok(Command { op, flags: self.flags.for_descriptor(opcode), expected: self.expected_result })
     }
 
+    /// No check needs more bytes than this in any view.
+    #[inline(always)]
+    pub fn most_needed_len(&self) -> usize {
+        let outgrows_source =
+            self.operation == Opcode::DifInsert as u32 || self.flags.contains(Flags::PER_BLOCK);
+        if outgrows_source { usize::MAX } else { self.source_len.max(self.destination_len) }
+    }
+
     /// Like [`Self::validate`], for a slot of a batch.
+    #[inline(always)]
     pub fn validate_task(&self, look_up: impl FnMut(View) -> Option<Region>) -> Attempt<Command> {
         if let opcode @ (Opcode::Batch | Opcode::Drain) = self.opcode()? {
             fail!(JobOperationError, "a batch cannot hold a {opcode}; run it as a job of its own");

@@ -91,11 +91,11 @@ impl Session {
         Ok(())
     }
 
-    /// Has `on_ring` called on the event loop's next turn, and keeps that alive until then.
+    /// Has `on_ring` called on the event loop's next turn. If `is_awaited`, that stays alive until then.
     #[napi(catch_unwind)]
-    pub fn await_turn(&self) -> Result<()> {
+    pub fn ring(&self, is_awaited: bool) -> Result<()> {
         let Live { tickets, keeper, .. } = &mut *self.live()?;
-        tickets.await_turn();
+        tickets.ring(is_awaited);
         tickets.keep_alive(keeper);
         Ok(())
     }
@@ -106,14 +106,9 @@ impl Session {
     }
 
     #[napi(catch_unwind)]
-    pub fn release_if_collected(&self, handle: u32) -> Result<()> {
-        self.live().map(|mut live| live.resources.remove_if_collected(handle))
-    }
-
-    #[napi(catch_unwind)]
     pub fn create_pool(&self, owner: Unknown, threads: u32, cpus: Vec<u16>) -> Result<u32> {
         let pool = Pool::new(threads as usize, cpus.into_iter().map(u32::from).collect());
-        self.live()?.resources.insert(owner.into(), Resource::Pool(pool))
+        self.0.give(&mut self.live()?.resources, owner.into(), Resource::Pool(pool))
     }
 
     #[napi(catch_unwind)]
@@ -127,7 +122,7 @@ impl Session {
     #[napi(catch_unwind)]
     pub fn open_platform(&self, owner: Unknown, spec: PlatformSpec) -> Result<u32> {
         let backend = Backend::open(spec, &self.0.cpu)?;
-        self.live()?.resources.insert(owner.into(), Resource::Platform(backend))
+        self.0.give(&mut self.live()?.resources, owner.into(), Resource::Platform(backend))
     }
 
     #[napi(catch_unwind)]

@@ -3,12 +3,12 @@
 use crate::buffers::Keeper;
 use crate::completions::{Reply, Tickets};
 use crate::js::{Bytes, CleanupHook, Env, Value};
-use crate::resources::Resources;
+use crate::resources::{Resource, Resources};
 use dml_job::{Attempt, Cpu, Failure, fail};
 use dml_words::CallBlock;
 use napi::{Error, Result};
 use std::cell::{Cell, RefCell, RefMut};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 /// What belongs to the environment, and so must go when that ends. Fields are dropped in order:
 /// first the keeper, which stops all work.
@@ -31,6 +31,7 @@ pub(crate) struct State {
     /// Why the job of the last reply failed.
     pub(crate) failure: Cell<Option<Box<Failure>>>,
     live: RefCell<Option<Live>>,
+    this: Weak<Self>,
 }
 
 impl State {
@@ -50,7 +51,15 @@ impl State {
         })?;
         let (direct_len, failure, live) =
             (cpu.tuning.direct_len(), Cell::default(), RefCell::default());
-        let state = Rc::new(Self { env, cpu, direct_len, block, failure, live });
+        let state = Rc::new_cyclic(|this| Self {
+            env,
+            cpu,
+            direct_len,
+            block,
+            failure,
+            live,
+            this: this.clone(),
+        });
 
         let (tickets, keeper) = (Tickets::new(env, on_ring)?, Keeper::new(env, memory, is_node));
         // Hooks run newest first, so this one comes before those of the bell.
@@ -72,6 +81,26 @@ impl State {
             Ok(live) => Ok(live),
             Err(_) => fail!(Cancelled, "this thread is ending, and takes no more jobs"),
         }
+    }
+
+    /// Keeps a resource until it is removed or `owner` is collected, and gives its handle.
+    pub(crate) fn give(
+        &self,
+        resources: &mut Resources,
+        owner: Value,
+        resource: Resource,
+    ) -> Result<u32> {
+        let (handle, this) = (resources.insert(owner, resource)?, self.this.clone());
+        // Not a FinalizationRegistry, whose pending work can abort Node 20 and 22 as a worker ends.
+        owner.on_collected(move || {
+            if let Some(state) = this.upgrade()
+                && let Ok(mut live) = state.live.try_borrow_mut()
+                && let Some(live) = &mut *live
+            {
+                live.resources.remove_if_collected(handle);
+            }
+        })?;
+        Ok(handle)
     }
 
     #[inline(always)]

@@ -51,6 +51,8 @@ layout! {
     JOB_WORDS: 0,
     /// A direct call's answer, as an aligned 64-bit float.
     DIRECT_ANSWER: 2,
+    /// The most bytes that a direct call may take on.
+    DIRECT_LIMIT: 1,
     /// Where and how the job runs starts here.
     PATH: 1,
     PLATFORM: 1,

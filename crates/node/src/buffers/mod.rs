@@ -15,7 +15,7 @@ mod lookout;
 mod pin;
 mod store;
 
-use crate::js::{Bytes, Env, Reference};
+use crate::js::{Bytes, Env, Reference, Value};
 use dml_job::Run;
 use lookout::Lookout;
 use slab::Slab;
@@ -77,13 +77,17 @@ impl Keeper {
     }
 
     /// Holds all of these buffers, or none. Runs no JavaScript.
-    pub(crate) fn hold(&self, views: &[Bytes]) -> Option<Holds> {
-        let hold = |&bytes: &Bytes| match &self.unshared {
+    pub(crate) fn hold(&self, views: &[Value]) -> Option<Holds> {
+        let hold = |bytes: Bytes| match &self.unshared {
             Some((stores, _)) => stores.hold(bytes).map(Hold::Store),
             None if bytes.are_shared() => Reference::new(bytes.buffer, true).ok().map(Hold::Shared),
             None => None,
         };
-        views.iter().map(hold).collect::<Option<_>>().map(|each| Holds { _each: each })
+        views
+            .iter()
+            .map(|view| hold(view.bytes()?))
+            .collect::<Option<_>>()
+            .map(|each| Holds { _each: each })
     }
 
     /// Call it before the run's first step.

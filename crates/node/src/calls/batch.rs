@@ -1,12 +1,12 @@
 //! Turning a batch's slots into tasks, and keeping those for the next run.
 
-use super::work::{Arguments, Memory, Seen, finder};
+use super::work::{Memory, Seen, finder};
 use crate::js::Value;
 use crate::resources::Resource;
 use crate::state::State;
-use dml_job::{Attempt, Failure, Names, Work, fail};
+use dml_job::{Attempt, Failure, Names, Status, Work, fail};
 use dml_words::{self as words, Slot};
-use std::rc::Rc;
+use std::{borrow::Cow, rc::Rc};
 
 /// The slots in a batch's array of words; none if that is no longer there.
 pub(super) fn slots(words: Value) -> impl ExactSizeIterator<Item = Slot> {
@@ -14,15 +14,40 @@ pub(super) fn slots(words: Value) -> impl ExactSizeIterator<Item = Slot> {
     unsafe { Slot::all_in(words.bytes().map(|bytes| bytes.region).unwrap_or_default()) }
 }
 
+/// The arguments of a call on a batch.
+#[derive(Clone, Copy)]
+pub(super) struct BatchArguments<'a> {
+    pub(super) words: Value,
+    /// If this is an object and the buffers can be held, the tasks are kept for it, under a handle
+    /// that is left in the call block.
+    owner: Value,
+    /// Four views a slot, or one array of them. Node-API hands over an argument far faster than an
+    /// element, but the stack has room for only so many.
+    views: &'a [Value],
+}
+
+impl<'a> BatchArguments<'a> {
+    pub(super) fn new(arguments: &'a [Value]) -> Attempt<Self> {
+        match *arguments {
+            [words, owner, ref views @ ..] => Ok(Self { words, owner, views }),
+            _ => Err(missing()),
+        }
+    }
+}
+
+pub(super) fn missing() -> Box<Failure> {
+    Failure::new(Status::NullPointerError, || {
+        "Batch needs batch, which is null; give it a Batch".into()
+    })
+}
+
 /// The tasks of the batch that the call block describes. This can run getters.
-///
-/// `views` has four elements a slot. If `owner` is an object and the buffers can be held, the tasks
-/// are kept for it, under a handle that is left in the call block.
-pub(super) fn tasks(state: &State, [words, views, owner, _]: Arguments) -> Attempt<(Work, Memory)> {
+pub(super) fn tasks(
+    state: &State,
+    BatchArguments { words, owner, views }: BatchArguments,
+) -> Attempt<(Work, Memory)> {
     let block = state.block;
-    let Some(count) = block.optional(words::BATCH_LENGTH) else {
-        fail!(NullPointerError, "Batch needs batch, which is null; give it a Batch");
-    };
+    let count = block.get(words::BATCH_LENGTH);
     if count == 0 {
         fail!(BatchSizeError, "the batch has no tasks; give it at least one");
     }
@@ -37,12 +62,18 @@ pub(super) fn tasks(state: &State, [words, views, owner, _]: Arguments) -> Attem
     {
         return Ok((work.clone(), Memory::Held(Rc::clone(holds))));
     }
-    let Some(views) = views.elements(4 * count) else {
+    let views = match views {
+        [array] => array.elements(4 * count).map(Cow::Owned),
+        views => views.get(..4 * count as usize).map(Cow::Borrowed),
+    };
+    let Some(views) = views else {
         fail!(JobCorrupted, "the batch's buffers could not be read; make a new batch");
     };
-    let (mut tasks, mut seen) = (Vec::with_capacity(count as usize), Seen::new());
+    let (mut tasks, mut seen) =
+        (Vec::with_capacity(count as usize), Seen::with_capacity(2 * count as usize));
     for (slot, views) in slots(words).zip(views.as_chunks::<4>().0) {
-        let task = slot.job().validate_task(finder(views, &mut seen)).map_err(|failure| {
+        let job = slot.job();
+        let task = job.validate_task(finder(&job, views, &mut seen)).map_err(|failure| {
             let message = failure.message(&Names::default());
             Failure::new(failure.status, || format!("task {}: {message}", tasks.len()))
         })?;
@@ -53,7 +84,7 @@ pub(super) fn tasks(state: &State, [words, views, owner, _]: Arguments) -> Attem
         && let Some(holds) = memory.hold(&live.keeper).map(Rc::new)
     {
         let prepared = Resource::PreparedBatch(work.clone(), Rc::clone(&holds));
-        let handle = live.resources.insert(owner, prepared);
+        let handle = state.give(&mut live.resources, owner, prepared);
         block.set(words::NEWLY_PREPARED_BATCH, handle.unwrap_or(words::NONE));
         return Ok((work, Memory::Held(holds)));
     }

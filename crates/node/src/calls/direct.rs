@@ -7,7 +7,7 @@
 use crate::js::Value;
 use crate::state::State;
 use dml_descriptor::{Opcode, Region};
-use dml_job::{Attempt, Flags, Job, Outputs, View};
+use dml_job::{Attempt, Flags, Job, Outputs, Status, View};
 use dml_words as words;
 
 /// With `BYTES_ONLY`, JavaScript has seen that every view is one of bytes, which are quicker to find.
@@ -22,7 +22,16 @@ pub(super) fn run_direct<const BYTES_ONLY: bool>(state: &State, views: [Value; 3
             }
         };
     }
-    state.block.answer(for_each!(MemMove, Crc, CopyCrc, Fill, Compare, ComparePattern, Dualcast));
+    state.block.answer(for_each!(
+        MemMove,
+        Crc,
+        CopyCrc,
+        Fill,
+        Compare,
+        ComparePattern,
+        Dualcast,
+        DifCheck
+    ));
     Ok(())
 }
 
@@ -40,7 +49,7 @@ fn attempt<const BYTES_ONLY: bool>(
     let block = state.block;
     let whole = region_of::<BYTES_ONLY>(first)?;
     let len = whole.len;
-    if len > state.direct_len {
+    if len > state.direct_len.min(block.get(words::DIRECT_LIMIT) as usize) {
         return None;
     }
     let flags =
@@ -56,7 +65,8 @@ fn attempt<const BYTES_ONLY: bool>(
         } else {
             0
         },
-        ..Job::default()
+        // Reading only the words that the operation uses is worth a few nanoseconds.
+        ..if opcode == Opcode::DifCheck { block.job() } else { Job::default() }
     };
     let like_first = |view| region_of::<BYTES_ONLY>(view).filter(|region| region.len == len);
     let command = job.validate(
@@ -69,7 +79,11 @@ fn attempt<const BYTES_ONLY: bool>(
         },
     );
     // SAFETY: no JavaScript has run since the buffers were looked up, or will before we return.
-    let Outputs { result, offset, crc, .. } = unsafe { state.cpu.run_now(&command.ok()?) };
+    let Outputs { status, result, offset, crc, .. } = unsafe { state.cpu.run_now(&command.ok()?) };
+    // A check changes nothing, so a job can do it again and say what is wrong.
+    if opcode == Opcode::DifCheck && status != Status::Ok {
+        return None;
+    }
     if opcode.checksums() {
         block.set_crc(crc);
     }

@@ -1,29 +1,37 @@
 //! The calls that look at a job without running it.
 
-use super::batch;
-use super::work::{self, Arguments};
+use super::batch::{self, BatchArguments};
+use super::work::{self, Views};
 use crate::js::Value;
 use crate::state::State;
 use dml_descriptor::{Op, Progress, Record};
 use dml_job::{Attempt, Status, Trace};
 use dml_words as words;
 
-pub(super) fn validate(state: &State, arguments: Arguments) -> Attempt<()> {
-    if let Op::Batch { .. } = work::command(&state.block.job(), &arguments)?.op {
-        batch::tasks(state, arguments)?;
+pub(super) fn validate(state: &State, views: Views) -> Attempt<()> {
+    if let Op::Batch { .. } = work::command(&state.block.job(), &views)?.op {
+        return Err(batch::missing());
     }
     state.block.set(words::STATUS, Status::Ok as u32);
     Ok(())
 }
 
-pub(super) fn validate_task(state: &State, views: Arguments) -> Attempt<()> {
-    state.block.job().validate_task(work::finder(&views, &mut work::Seen::new()))?;
+pub(super) fn validate_batch(state: &State, arguments: &[Value]) -> Attempt<()> {
+    state.block.job().validate(|_| None)?;
+    batch::tasks(state, BatchArguments::new(arguments)?)?;
+    state.block.set(words::STATUS, Status::Ok as u32);
+    Ok(())
+}
+
+pub(super) fn validate_task(state: &State, views: Views) -> Attempt<()> {
+    let job = state.block.job();
+    job.validate_task(work::finder(&job, &views, &mut work::Seen::new()))?;
     state.block.set(words::STATUS, Status::Ok as u32);
     Ok(())
 }
 
 /// Encodes the job's first part, and the record that a device would write for its outputs.
-pub(super) fn describe(state: &State, views: Arguments) -> Attempt<()> {
+pub(super) fn describe(state: &State, views: Views) -> Attempt<()> {
     let (job, outputs) = (state.block.job(), state.block.outputs());
     let mut command = work::command(&job, &views)?;
     command.op = match command.op {

@@ -21,13 +21,16 @@ use std::ptr;
 
 /// Declares a Node-API callback whose data is a [`State`].
 macro_rules! callback {
-    ($body:expr) => {{
+    ($body:expr) => {
+        callback!(enter, $body)
+    };
+    ($enter:ident, $body:expr) => {{
         unsafe extern "C" fn callback(
             env: sys::napi_env,
             info: sys::napi_callback_info,
         ) -> sys::napi_value {
             // SAFETY: Node calls this with the handles of a call in progress.
-            unsafe { enter(env, info, $body) }
+            unsafe { $enter(env, info, $body) }
         }
         callback as Callback
     }};
@@ -39,6 +42,9 @@ pub(crate) const CALLS: &[(&str, Callback)] = &[
     ("directOnBytes", callback!(direct::run_direct::<true>)),
     ("execute", callback!(run::execute)),
     ("submit", callback!(run::submit)),
+    ("executeBatch", callback!(enter_with_all, run::execute_batch)),
+    ("submitBatch", callback!(enter_with_all, run::submit_batch)),
+    ("validateBatch", callback!(enter_with_all, inspect::validate_batch)),
     ("send", callback!(send::send)),
     ("validate", callback!(inspect::validate)),
     ("validateTask", callback!(inspect::validate_task)),
@@ -79,6 +85,23 @@ unsafe fn enter<const ARITY: usize>(
         Err(_) => refuse(state, Failure::panicked()),
     }
     ptr::null_mut()
+}
+
+/// Like [`enter`], for a function that takes any number of arguments.
+unsafe fn enter_with_all(
+    env: sys::napi_env,
+    info: sys::napi_callback_info,
+    body: fn(&State, &[Value]) -> Attempt<()>,
+) -> sys::napi_value {
+    let (mut count, none) = (0, ptr::null_mut());
+    // SAFETY: the caller's promise. The first call only counts, and the second has room for them all.
+    unsafe {
+        sys::napi_get_cb_info(env, info, &mut count, none, none, ptr::null_mut());
+        let mut values = vec![ptr::null_mut(); count];
+        sys::napi_get_cb_info(env, info, &mut count, values.as_mut_ptr(), none, ptr::null_mut());
+        let arguments = Vec::from_iter(values.into_iter().map(|value| Value::new(env, value)));
+        enter(env, info, |state, []| body(state, &arguments))
+    }
 }
 
 #[cold]

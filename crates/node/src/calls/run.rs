@@ -1,8 +1,8 @@
 //! Running a job: at once if it is small and for the CPU, and otherwise as a run.
 
-use super::batch;
+use super::batch::{self, BatchArguments};
 use super::started::{Kind, Started, acknowledge};
-use super::work::{Arguments, Memory, Seen, finder};
+use super::work::{Memory, Seen, Views, finder};
 use crate::completions::{Reply, Summary};
 use crate::js::Value;
 use crate::platforms::Backend;
@@ -14,14 +14,24 @@ use dml_job::{Attempt, Cpu, Job, Path, Pool, Request, Route, Scope, Ticket, Work
 use dml_words::{self as words, CallBlock};
 use std::sync::Arc;
 
-pub(super) fn execute(state: &State, arguments: Arguments) -> Attempt<()> {
-    run(state, arguments, None)?.iter().for_each(|reply| state.send(reply));
+pub(super) fn execute(state: &State, views: Views) -> Attempt<()> {
+    run(state, views, None)?.iter().for_each(|reply| state.send(reply));
     Ok(())
 }
 
-pub(super) fn submit(state: &State, arguments: Arguments) -> Attempt<()> {
+pub(super) fn submit(state: &State, views: Views) -> Attempt<()> {
     let ticket = state.block.get(words::TICKET);
-    acknowledge(state, ticket, run(state, arguments, Some(ticket))?)
+    acknowledge(state, ticket, run(state, views, Some(ticket))?)
+}
+
+pub(super) fn execute_batch(state: &State, arguments: &[Value]) -> Attempt<()> {
+    run_batch(state, arguments, None)?.iter().for_each(|reply| state.send(reply));
+    Ok(())
+}
+
+pub(super) fn submit_batch(state: &State, arguments: &[Value]) -> Attempt<()> {
+    let ticket = state.block.get(words::TICKET);
+    acknowledge(state, ticket, run_batch(state, arguments, Some(ticket))?)
 }
 
 /// Where the call block asks for its job to run.
@@ -61,9 +71,9 @@ impl<'a> Target<'a> {
 
 /// Runs the job to its end, or leaves it pending under `ticket`, and then has no reply yet.
 #[inline(always)]
-fn run(state: &State, arguments: Arguments, ticket: Option<Ticket>) -> Attempt<Option<Reply>> {
+fn run(state: &State, views: Views, ticket: Option<Ticket>) -> Attempt<Option<Reply>> {
     let (job, mut seen) = (state.block.job(), Seen::new());
-    let command = job.validate(finder(&arguments, &mut seen))?;
+    let command = job.validate(finder(&job, &views, &mut seen))?;
     let (opcode, size) = (command.op.opcode(), command.op.size());
     let limit = if ticket.is_some() { state.cpu.tuning.inline_len() } else { state.direct_len };
     if size <= limit
@@ -73,11 +83,20 @@ fn run(state: &State, arguments: Arguments, ticket: Option<Ticket>) -> Attempt<O
         // SAFETY: no JavaScript has run since the buffers were looked up, or will before we return.
         return Ok(Some(Reply::of_outputs(&job, opcode, unsafe { state.cpu.run_now(&command) })));
     }
-    let work = match opcode {
-        Opcode::Batch => batch::tasks(state, arguments)?,
-        _ => (Work::Single(command), Memory::Seen(seen)),
-    };
-    launch(state, job, work, arguments[0], ticket)
+    if opcode == Opcode::Batch {
+        return Err(batch::missing());
+    }
+    launch(state, job, (Work::Single(command), Memory::Seen(seen)), None, ticket)
+}
+
+/// Like [`run`], for a job that has a batch.
+fn run_batch(state: &State, arguments: &[Value], ticket: Option<Ticket>) -> Attempt<Option<Reply>> {
+    let (job, arguments) = (
+        Job { operation: Opcode::Batch as u32, ..state.block.job() },
+        BatchArguments::new(arguments)?,
+    );
+    job.validate(|_| None)?;
+    launch(state, job, batch::tasks(state, arguments)?, Some(arguments.words), ticket)
 }
 
 /// The rest of [`run`], for work that needs a run. A batch's tasks report to `batch_words`.
@@ -86,7 +105,7 @@ fn launch(
     state: &State,
     job: Job,
     (work, memory): (Work, Memory),
-    batch_words: Value,
+    batch_words: Option<Value>,
     ticket: Option<Ticket>,
 ) -> Attempt<Option<Reply>> {
     let opcode = job.opcode()?;
@@ -110,7 +129,7 @@ fn launch(
         (false, Some(_)) => Kind::Devices,
         (false, None) => Kind::Cpu,
     };
-    let (pool, batch_words) = (target.pool, (opcode == Opcode::Batch).then_some(batch_words));
+    let pool = target.pool;
     let cpu = Cpu { pool: Arc::clone(pool.unwrap_or(&state.cpu.pool)), ..state.cpu };
     // SAFETY: the work is validated. `see_through` lends its buffers to the run, or has it quiet
     // before JavaScript runs again.

@@ -21,12 +21,13 @@ fn launch(state: &State, lists: [Value; 2], ticket: Ticket) -> Attempt<Option<Re
     let [Some(writable), Some(read_only)] = lists.map(Value::all_elements) else {
         fail!(JobCorrupted, "the views could not be read; pass an array");
     };
-    let (mut seen, mut views) = (Vec::<Bytes>::new(), Vec::new());
+    let (mut seen, mut views) = (Vec::new(), Vec::new());
     for (list, writable) in [(writable, true), (read_only, false)] {
-        for bytes in list.into_iter().filter_map(Value::bytes).filter(|bytes| bytes.region.len > 0)
-        {
-            seen.push(bytes);
-            views.push(View { region: bytes.region, writable });
+        for view in list {
+            if let Some(Bytes { region, .. }) = view.bytes().filter(|bytes| bytes.region.len > 0) {
+                seen.push(view);
+                views.push(View { region, writable });
+            }
         }
     }
     let (block, Live { keeper, tickets, resources, .. }) = (state.block, &mut *state.live()?);

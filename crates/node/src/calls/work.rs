@@ -1,17 +1,17 @@
 //! From a call's arguments to validated work, and the buffers behind it.
 
 use crate::buffers::{Holds, Keeper};
-use crate::js::{Bytes, Value};
+use crate::js::Value;
 use dml_descriptor::{Command, Region};
 use dml_job::{Attempt, Job, View};
 use smallvec::SmallVec;
 use std::rc::Rc;
 
-/// A job's four views, or a batch's words, views and owner.
-pub(super) type Arguments = [Value; 4];
+/// A job's four views.
+pub(super) type Views = [Value; 4];
 
 /// The views that validation has looked up.
-pub(super) type Seen = SmallVec<[Bytes; 3]>;
+pub(super) type Seen = SmallVec<[Value; 3]>;
 
 /// The buffers behind some work.
 pub(super) enum Memory {
@@ -31,16 +31,24 @@ impl Memory {
 
 /// Finds a job's views for its validation, and notes each in `seen`.
 #[inline(always)]
-pub(super) fn finder(views: &Arguments, seen: &mut Seen) -> impl FnMut(View) -> Option<Region> {
+pub(super) fn finder(
+    job: &Job,
+    views: &Views,
+    seen: &mut Seen,
+) -> impl FnMut(View) -> Option<Region> {
+    let most_needed = job.most_needed_len();
     #[inline(always)]
-    |view| {
-        let bytes = views[view as usize].bytes()?;
-        seen.push(bytes);
-        Some(bytes.region)
+    move |view| {
+        let view = views[view as usize];
+        // A view that is long enough even if its elements are bytes need not be asked what they are.
+        let enough = view.byte_array().filter(|region| region.len >= most_needed);
+        let region = enough.or_else(|| Some(view.bytes()?.region))?;
+        seen.push(view);
+        Some(region)
     }
 }
 
 /// For work that is only looked at.
-pub(super) fn command(job: &Job, views: &Arguments) -> Attempt<Command> {
-    job.validate(finder(views, &mut Seen::new()))
+pub(super) fn command(job: &Job, views: &Views) -> Attempt<Command> {
+    job.validate(finder(job, views, &mut Seen::new()))
 }

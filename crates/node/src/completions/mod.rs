@@ -149,9 +149,9 @@ impl Tickets {
         }
     }
 
-    /// Rings the bell, and keeps the event loop alive until that is answered.
-    pub(crate) fn await_turn(&mut self) {
-        self.is_turn_awaited = true;
+    /// Rings the bell. If `is_awaited`, the event loop stays alive until that is answered.
+    pub(crate) fn ring(&mut self, is_awaited: bool) {
+        self.is_turn_awaited |= is_awaited;
         self.bell.rope.ring();
     }
 

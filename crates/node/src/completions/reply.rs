@@ -51,7 +51,9 @@ impl Reply {
     ) -> Self {
         let Summary { job, opcode, task_count } = *summary;
         let Report { outputs, begun, tasks, trace } = report;
-        let stopped = |status| Outputs { completed: tasks.len(), ..Outputs::bare(status) };
+        // A scan runs as batches, which are no concern of its caller's.
+        let completed = tasks.len().min(task_count);
+        let stopped = |status| Outputs { completed, ..Outputs::bare(status) };
         let mut reply = match outputs {
             Err(failure) if !begun => return Self::refusal(failure),
             Err(failure) => Self {

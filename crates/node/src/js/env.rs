@@ -42,17 +42,13 @@ impl Env {
     }
 
     /// A function whose data is `data`, which it keeps alive, as it does `companion`.
-    pub(crate) fn function<T>(
+    pub(crate) fn function<T: 'static>(
         self,
         name: &str,
         callback: Callback,
         data: &Rc<T>,
         companion: Value,
     ) -> Result<sys::napi_value> {
-        unsafe extern "C" fn finalize<T>(_: sys::napi_env, data: *mut c_void, _: *mut c_void) {
-            // SAFETY: this is the count that was given to the function, which is finalized once.
-            drop(unsafe { Rc::from_raw(data.cast::<T>()) });
-        }
         // Neither writable nor configurable, so no script can part it from the function.
         let fixed_property = sys::napi_property_descriptor {
             utf8name: c"companion".as_ptr(),
@@ -65,12 +61,11 @@ impl Env {
             data: ptr::null_mut(),
         };
         let (text, len) = (name.as_ptr().cast(), name.len() as isize);
-        let (data, mut function) =
-            (Rc::into_raw(Rc::clone(data)).cast_mut().cast(), ptr::null_mut());
-        // SAFETY: the type's contract, and a `Value` proves that a call is in progress. A failure
-        // leaks the count, and returns no function.
+        let (env, kept, mut function) = (self.0, Rc::clone(data), ptr::null_mut());
+        let data = Rc::as_ptr(data).cast_mut().cast();
+        // SAFETY: the type's contract, and a `Value` proves that a call is in progress. After a
+        // failure, nobody has the function.
         unsafe {
-            let (env, no_hint, no_reference) = (self.0, ptr::null_mut(), ptr::null_mut());
             check_status!(sys::napi_create_function(
                 env,
                 text,
@@ -79,14 +74,7 @@ impl Env {
                 data,
                 &mut function
             ))?;
-            check_status!(sys::napi_add_finalizer(
-                env,
-                function,
-                data,
-                Some(finalize::<T>),
-                no_hint,
-                no_reference
-            ))?;
+            Value::new(env, function).on_collected(|| drop(kept))?;
             check_status!(sys::napi_define_properties(env, function, 1, &fixed_property))?;
         }
         Ok(function)

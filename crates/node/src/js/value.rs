@@ -3,7 +3,7 @@
 use dml_descriptor::Region;
 use napi::bindgen_prelude::Unknown;
 use napi::{JsValue, sys};
-use std::ptr;
+use std::{ffi::c_void, ptr};
 
 /// A view's bytes. They are good until JavaScript next runs on this thread.
 #[derive(Clone, Copy)]
@@ -136,6 +136,31 @@ impl Value {
         };
         (status == sys::Status::napi_ok)
             .then_some(Region { address: data.expose_provenance(), len })
+    }
+
+    /// Has `action` run on this thread some time after the object is collected, or as the thread ends.
+    pub(crate) fn on_collected<F: FnOnce() + 'static>(self, action: F) -> napi::Result<()> {
+        unsafe extern "C" fn finalize<F: FnOnce()>(
+            _: sys::napi_env,
+            action: *mut c_void,
+            _: *mut c_void,
+        ) {
+            // SAFETY: this is the box that the object was given, and it is finalized once.
+            (unsafe { Box::from_raw(action.cast::<F>()) })();
+        }
+        let (action, no_hint, no_reference) =
+            (Box::into_raw(Box::new(action)).cast(), ptr::null_mut(), ptr::null_mut());
+        // SAFETY: the contract of `new`. A failure leaks the box.
+        napi::check_status!(unsafe {
+            sys::napi_add_finalizer(
+                self.env,
+                self.raw,
+                action,
+                Some(finalize::<F>),
+                no_hint,
+                no_reference,
+            )
+        })
     }
 
     pub(crate) fn is_object(self) -> bool {

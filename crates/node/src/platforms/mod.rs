@@ -156,10 +156,10 @@ impl Backend {
 
     /// Work on memory that is not held blocks its thread, which could then never resume an emulator.
     pub(crate) fn accept_unheld_memory(&self) -> Attempt<()> {
-        if self.emulator.as_ref().is_some_and(Emulator::is_paused) {
+        if self.emulator.as_ref().is_some_and(Emulator::is_stopped) {
             fail!(
                 WorkQueueOverflowError,
-                "the emulator is paused, and this job's memory cannot be held while it waits; resume the emulator, or \
+                "the emulator is paused or silent, and this job's memory cannot be held while it waits; resume or mend it, or \
                  use buffers that are not resizable (or, away from Node, shared ones)"
             );
         }
