@@ -22,7 +22,7 @@ const folder = mkdtempSync(join(tmpdir(), 'dml-'));
 ava.after.always(() => rmSync(folder, { recursive: true }));
 
 const SPECIAL_CASES = {
-  a_full_shared_queue_says_so: { flags: ['--bytes-per-second', '0.01'] },
+  a_full_shared_queue_says_so: { flags: ['--bytes-per-second', '1'] },
   closing_a_queue_waits_for_its_work: { flags: ['--latency-us', '50000'] },
   a_batch_cannot_be_written: { flags: ['--model', 'dsa-1.0'] },
   a_child_cannot_use_the_queues_of_its_parent: {

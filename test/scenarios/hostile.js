@@ -139,7 +139,7 @@ export default {
     const values = [
       inner,
       new Float64Array(inner.buffer, inner.byteOffset, 512),
-      new DataView(inner.buffer),
+      new DataView(inner.buffer, inner.byteOffset, inner.length),
       trap,
       'text',
       1,
