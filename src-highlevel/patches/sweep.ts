@@ -27,6 +27,20 @@ export class Lane {
   }
 }
 
+/** Lanes wait here until they are collected. Making them anew took a third of a call's time. */
+let spareLanes: WeakRef<Lane[]> | undefined;
+
+function borrowLane(): Lane {
+  return spareLanes?.deref()?.pop() ?? new Lane();
+}
+
+/** Not for a lane whose window failed, since a device that timed out may still write to it. */
+function giveBack(lane: Lane): void {
+  const spares = spareLanes?.deref();
+  if (spares === undefined) spareLanes = new WeakRef([lane]);
+  else if (spares.length < MOST_LANES) spares.push(lane);
+}
+
 export interface Window {
   readonly lane: Lane;
   /** These run on the caller's path. */
@@ -94,10 +108,10 @@ export async function sweep({ operands, path, signal }: Sweep, visit: Visit): Pr
   try {
     throwIfAborted(signal);
     for (const spans of windowsOf(operands[0].length)) {
-      launch(spans, underWay.length < laneCount ? new Lane() : await finishOldest());
+      launch(spans, underWay.length < laneCount ? borrowLane() : await finishOldest());
       await giveWay();
     }
-    while (underWay.length > 0) await finishOldest();
+    while (underWay.length > 0) giveBack(await finishOldest());
   } catch (error) {
     await Promise.allSettled(underWay.map(({ ran }) => ran));
     // Either of these says more than the status that it has led to.
