@@ -28,7 +28,7 @@ const EXPECTED = {
     on(0, '0.0'),
     {
       operations: Object.entries(Operation)
-        .filter(([name]) => !/Batch|Delta/.test(name))
+        .filter(([name]) => !/Batch|Delta|Dix/.test(name))
         .map(([, opcode]) => opcode),
     },
   ],
