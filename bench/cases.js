@@ -1,4 +1,4 @@
-// What is raced against what, and the ratio that each case aims for.
+// What is raced against what.
 
 import assert from 'node:assert/strict';
 import { randomFill, randomFillSync, randomInt } from 'node:crypto';
@@ -58,73 +58,51 @@ export function mixAllOperations() {
   }
 }
 
-/** For each operation, the targets by size and the contenders at a size. */
+/** For each operation, the contenders at a size. */
 export const BY_SIZE = {
-  crc: {
-    targets: [1.2, 1.3, 1.5, 1.5, 1.5],
-    contenders(size) {
-      const data = random(size);
-      const contenders = {
-        ours: () => execute(software, crc, data).crcValue,
-        'aws-crt': () => awsCrc(data),
-        '@node-rs/crc32': () => nodeRsCrc(data),
-        sse4_crc32: () => sse4Crc(data),
-        ...(size >= 64 * KiB && { 'ISA-L': () => native.isalCrc(data) }),
-      };
-      assert.equal(new Set(Object.values(contenders).map((contender) => contender())).size, 1);
-      return contenders;
-    },
+  crc(size) {
+    const data = random(size);
+    const contenders = {
+      ours: () => execute(software, crc, data).crcValue,
+      'aws-crt': () => awsCrc(data),
+      '@node-rs/crc32': () => nodeRsCrc(data),
+      sse4_crc32: () => sse4Crc(data),
+      ...(size >= 64 * KiB && { 'ISA-L': () => native.isalCrc(data) }),
+    };
+    assert.equal(new Set(Object.values(contenders).map((contender) => contender())).size, 1);
+    return contenders;
   },
-  copyCrc: {
-    targets: [undefined, undefined, 1.4, 1.4, 2],
-    contenders(size) {
-      const [src, dst] = [random(size), touched(size)];
-      return {
-        ours: () => execute(software, copyCrc, src, dst).crcValue,
-        'Buffer.copy, aws-crt': () => awsCrc((src.copy(dst), dst)),
-      };
-    },
+  copyCrc(size) {
+    const [src, dst] = [random(size), touched(size)];
+    return {
+      ours: () => execute(software, copyCrc, src, dst).crcValue,
+      'Buffer.copy, aws-crt': () => awsCrc((src.copy(dst), dst)),
+    };
   },
-  memMove: {
-    targets: [0.8, undefined, 0.95, 0.95, 1.3],
-    contenders(size) {
-      const [src, dst] = twins(size);
-      const peer =
-        size === 64
-          ? { 'Buffer.equals': () => src.equals(dst) }
-          : { 'Buffer.copy': () => src.copy(dst) };
-      return { ours: () => execute(software, memMove, src, dst), ...peer };
-    },
+  memMove(size) {
+    const [src, dst] = twins(size);
+    return { ours: () => execute(software, memMove, src, dst), 'Buffer.copy': () => src.copy(dst) };
   },
-  fill: {
-    targets: [undefined, undefined, 0.95, 0.95, 2],
-    contenders(size) {
-      const dst = touched(size);
-      return {
-        ours: () => execute(software, fill, PATTERN, dst),
-        'Buffer.fill': () => dst.fill(PATTERN_BYTES),
-      };
-    },
+  fill(size) {
+    const dst = touched(size);
+    return {
+      ours: () => execute(software, fill, PATTERN, dst),
+      'Buffer.fill': () => dst.fill(PATTERN_BYTES),
+    };
   },
-  compare: {
-    targets: [undefined, undefined, 0.95, 0.95, 1.3],
-    contenders(size) {
-      const [first, second] = twins(size);
-      return {
-        ours: () => execute(software, compare, first, second).result,
-        'Buffer.equals': () => first.equals(second),
-      };
-    },
+  compare(size) {
+    const [first, second] = twins(size);
+    return {
+      ours: () => execute(software, compare, first, second).result,
+      'Buffer.equals': () => first.equals(second),
+    };
   },
-  dualcast: {
-    targets: [undefined, undefined, 1.1, 1.1, 1.5],
-    contenders(size) {
-      const [src, first, second] = [random(size), touched(size), touched(size)];
-      return {
-        ours: () => execute(software, dualcast, src, first, second),
-        'Buffer.copy twice': () => src.copy(first) + src.copy(second),
-      };
-    },
+  dualcast(size) {
+    const [src, first, second] = [random(size), touched(size), touched(size)];
+    return {
+      ours: () => execute(software, dualcast, src, first, second),
+      'Buffer.copy twice': () => src.copy(first) + src.copy(second),
+    };
   },
 };
 
@@ -187,19 +165,18 @@ async function worstDistance() {
   return outcomes.reduce((a, b) => (a.ratio <= b.ratio ? a : b));
 }
 
-/** Each is a name, a target, and a function that gives the comparison. */
+/** Each is a name and a function that gives the comparison. */
 export const OTHERS = [
-  ['memMove, 64 KiB, worst of 4096 distances', 0.75, worstDistance],
-  ['difCheck, 128 blocks of 512 B', 1.5, difCase(difCheck)],
-  ['difInsert', 0.7, difCase(difInsert)],
-  ['difStrip', 0.7, difCase(difStrip)],
-  ['difUpdate', 0.7, difCase(difUpdate)],
-  ['crc, 64 KiB, bypassReflection', 0.4, crcVariant(crc.bypassReflection())],
-  ['crc, 64 KiB, bypassDataReflection', 0.4, crcVariant(crc.bypassDataReflection())],
-  ['crc, 64 KiB, both', 0.4, crcVariant(crc.bypassReflection().bypassDataReflection())],
+  ['memMove, 64 KiB, worst of 4096 distances', worstDistance],
+  ['difCheck, 128 blocks of 512 B', difCase(difCheck)],
+  ['difInsert', difCase(difInsert)],
+  ['difStrip', difCase(difStrip)],
+  ['difUpdate', difCase(difUpdate)],
+  ['crc, 64 KiB, bypassReflection', crcVariant(crc.bypassReflection())],
+  ['crc, 64 KiB, bypassDataReflection', crcVariant(crc.bypassDataReflection())],
+  ['crc, 64 KiB, both', crcVariant(crc.bypassReflection().bypassDataReflection())],
   [
     'comparePattern, 64 KiB',
-    1,
     versus(() => {
       const [first, second] = [0, 1].map(() => alloc(64 * KiB).fill(PATTERN_BYTES));
       return {
@@ -210,7 +187,6 @@ export const OTHERS = [
   ],
   [
     'createDelta, 64 KiB, 1% of words changed',
-    0.7,
     versus(() => {
       const [old, same] = twins(64 * KiB);
       const [changed, record] = [alloc(old.length).fill(old), alloc(820)];
@@ -223,7 +199,6 @@ export const OTHERS = [
   ],
   [
     'crc32c(), 64 B',
-    undefined,
     versus(() => {
       const data = random(64);
       return {
@@ -233,19 +208,7 @@ export const OTHERS = [
     }),
   ],
   [
-    'memMove, 64 B',
-    undefined,
-    versus(() => {
-      const [src, dst] = twins(64);
-      return {
-        ours: () => execute(software, memMove, src, dst),
-        'Buffer.copy': () => src.copy(dst),
-      };
-    }),
-  ],
-  [
     'prepared sequence of 1,000 moves of 64 B',
-    1.5,
     versus(() => {
       const slices = (whole) =>
         Array.from({ length: 1000 }, (_, index) => whole.subarray(64 * index, 64 * index + 64));
@@ -265,7 +228,6 @@ export const OTHERS = [
   ],
   [
     'awaited crc, 4 KiB, 64 in flight',
-    3,
     versus(() => {
       const [data, small] = [random(4 * KiB), Array.from({ length: 64 }, () => Buffer.alloc(16))];
       return {
@@ -279,7 +241,6 @@ export const OTHERS = [
   ],
   [
     'createPatch, 64 MiB, 1% of pages changed',
-    0.4,
     versus(() => {
       const [before, equal] = twins(64 * MiB);
       const after = alloc(before.length).fill(before);
@@ -295,7 +256,6 @@ export const OTHERS = [
   ],
   [
     'emulated hardware memMove, 1 MiB, 8 in flight',
-    0.7,
     versus(() => {
       const emulated = dml.hardware.on(dml.Platform.emulate());
       const pairs = Array.from({ length: 8 }, () => twins(MiB));

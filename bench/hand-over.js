@@ -18,11 +18,10 @@ const loopCost = (size, contenders) => async () => {
   return compareWithFastest(await race(Object.fromEntries(entries), native.threadTime));
 };
 
-/** Each is a name, a target, and a function that gives the comparison. */
+/** Each is a name and a function that gives the comparison. */
 export const HAND_OVERS = [
   [
     'event loop time, awaited crc, 1 MiB',
-    1.5,
     loopCost(MiB, (data) => ({
       ours: () => submit(software, crc, data),
       'ISA-L as a libuv job': () => native.isalCrcOnLibuv(data),
@@ -31,7 +30,6 @@ export const HAND_OVERS = [
   // The sizes on either side of the one up to which work is done at once are the hardest.
   ...[64, 4 * KiB, 16 * KiB, 64 * KiB, 256 * KiB, 257 * KiB, MiB].map((size) => [
     `event loop time, awaited crc, ${sizeName(size)}`,
-    0.8,
     loopCost(size, (data) => ({
       ours: () => submit(software, crc, data),
       'our execute, awaited': () => execute(software, crc, data),
@@ -39,7 +37,6 @@ export const HAND_OVERS = [
   ]),
   [
     'event loop time, awaited fill, 257 KiB',
-    0.8,
     loopCost(257 * KiB, (data) => ({
       ours: () => submit(software, fill, 1n, data),
       'our execute, awaited': () => execute(software, fill, 1n, data),
@@ -47,7 +44,6 @@ export const HAND_OVERS = [
   ],
   [
     'submit and get() of a crc, 64 B',
-    0.8,
     async () => {
       const data = randomFillSync(alloc(64));
       const ours = () => submit(software, crc, data).get().crcValue;

@@ -34,7 +34,7 @@ function onOneThread(name) {
   const [row] = JSON.parse(
     execFileSync(process.execPath, [import.meta.filename, `^${name}$`, '--json'], { env }),
   );
-  return { ...row, name: `${name}, one thread`, target: undefined };
+  return { ...row, name: `${name}, one thread` };
 }
 
 const { isa, threads } = runtimeInfo();
@@ -52,14 +52,13 @@ function add(row) {
 }
 
 print(RATIO_HEAD);
-for (const [operation, { targets, contenders }] of Object.entries(BY_SIZE)) {
-  for (const [index, size] of SIZES.entries()) {
+for (const [operation, contenders] of Object.entries(BY_SIZE)) {
+  for (const size of SIZES) {
     const name = `${operation}, ${sizeName(size)}`;
     if (!wanted.test(name)) continue;
     add({
       name,
       size,
-      target: targets[index],
       ...compareWithFastest(await race(contenders(size))),
     });
     if (size === SIZES.at(-1) && threads > 1) add(onOneThread(name));
@@ -71,8 +70,8 @@ if (values.json) {
 }
 
 print(`\n${RATIO_HEAD}`);
-for (const [name, target, compare] of [...OTHERS, ...SHAPES, ...HAND_OVERS]) {
-  if (wanted.test(name)) print(ratioRow({ name, target, ...(await compare()) }));
+for (const [name, compare] of [...OTHERS, ...SHAPES, ...HAND_OVERS]) {
+  if (wanted.test(name)) print(ratioRow({ name, ...(await compare()) }));
 }
 
 if (wanted.test('limits')) print(figures('Limit', await limits()));

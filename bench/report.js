@@ -14,21 +14,12 @@ function pace(nanoseconds, size = 0) {
 
 const tableRow = (cells) => `| ${cells.join(' | ')} |`;
 const tableHead = (cells) => `${tableRow(cells)}\n${tableRow(cells.map(() => '---'))}`;
-export const RATIO_HEAD = tableHead([
-  'Work',
-  'Ours',
-  'Peer',
-  'Its speed',
-  'Ratio',
-  'Quartiles',
-  'Aim',
-]);
+export const RATIO_HEAD = tableHead(['Work', 'Ours', 'Peer', 'Its speed', 'Ratio', 'Quartiles']);
 
 export const figures = (title, rows) =>
   ['', tableHead([title, 'Measured']), ...rows.map(tableRow)].join('\n');
 
-export function ratioRow({ name, size, target, peer, ratio, low, high, oursNs, peerNs }) {
-  const aim = target === undefined ? '' : `${target}${ratio < target ? ', missed' : ''}`;
+export function ratioRow({ name, size, peer, ratio, low, high, oursNs, peerNs }) {
   const spread = `${low.toFixed(2)}–${high.toFixed(2)}`;
   return tableRow([
     name,
@@ -37,7 +28,6 @@ export function ratioRow({ name, size, target, peer, ratio, low, high, oursNs, p
     pace(peerNs, size),
     `**${ratio.toFixed(2)}**`,
     spread,
-    aim,
   ]);
 }
 

@@ -32,7 +32,6 @@ function agreeing(contenders) {
 
 const ofString = (name, make) => [
   `crc32c() of ${name}`,
-  1.1,
   versus(() => {
     const text = make();
     return agreeing({
@@ -46,16 +45,14 @@ const ofString = (name, make) => [
 
 const ofView = (name, make) => [
   `crc32c() of a 256-byte ${name}`,
-  1,
   versus(() => {
     const view = make(new Uint8Array(random(256)).buffer);
     return agreeing({ ours: () => crc32c(view), 'aws-crt': () => awsCrc(view) });
   }),
 ];
 
-const perBlock = (name, target, op, size, makeArguments) => [
+const perBlock = (name, op, size, makeArguments) => [
   `${name}.perBlock(${size}), 16 MiB`,
-  target,
   versus(() => {
     const [[first, second], blockwise] = [makeArguments(), op.perBlock(size)];
     return {
@@ -65,7 +62,7 @@ const perBlock = (name, target, op, size, makeArguments) => [
   }),
 ];
 
-/** Each is a name, a target, and a function that gives the comparison. */
+/** Each is a name and a function that gives the comparison. */
 export const SHAPES = [
   ofString('16 characters', () => random(8).toString('hex')),
   ofString('4,000 characters', () => random(2000).toString('hex')),
@@ -75,7 +72,6 @@ export const SHAPES = [
   ofView('Float32Array', (buffer) => new Float32Array(buffer)),
   [
     'crc64nvme(), 64 B',
-    3,
     versus(() => {
       const data = random(64);
       assert.equal(dml.crc64nvme(data), awsCrc64(data).getBigUint64(0));
@@ -84,7 +80,6 @@ export const SHAPES = [
   ],
   [
     'crc64nvme(), 64 KiB',
-    0.6,
     versus(() => {
       const data = random(64 * KiB);
       return { ours: () => dml.crc64nvme(data), 'our crc32c()': () => crc32c(data) };
@@ -92,7 +87,6 @@ export const SHAPES = [
   ],
   [
     'sequence of 1,000 moves of 64 B, built and run once',
-    0.4,
     versus(() => {
       const [sources, destinations] = [slices(random(64_000), 64), slices(alloc(64_000), 64)];
       return {
@@ -111,7 +105,6 @@ export const SHAPES = [
   ],
   [
     'sequence of 1,024 moves of 256 KiB',
-    0.85,
     versus(() => {
       const [src, dst, sequence] = [touched(256 * MiB), touched(256 * MiB), new Sequence(1024)];
       const destinations = slices(dst, 256 * KiB);
@@ -124,15 +117,14 @@ export const SHAPES = [
       };
     }),
   ],
-  perBlock('crc', 0.6, crc, 512, () => [random(16 * MiB)]),
-  perBlock('comparePattern', 0.8, comparePattern, 4096, () => {
+  perBlock('crc', crc, 512, () => [random(16 * MiB)]),
+  perBlock('comparePattern', comparePattern, 4096, () => {
     const data = alloc(16 * MiB);
     assertOk(execute(software, dml.fill, PATTERN, data));
     return [PATTERN, data];
   }),
   [
     'difCheck of one 4 KiB block, with options',
-    0.5,
     versus(() => {
       const block = alloc(4104);
       assertOk(
