@@ -107,6 +107,15 @@ for (const [name, Stream, slow, seed] of [
       t.is(await sumAsync(nothing, seed), seed);
   });
 
+  test(`${name} takes strings of any length, whichever way it encodes them`, (t) => {
+    for (const length of [1, 2, 31, 32, 33, 21_844, 21_845, 21_846, 65_537]) {
+      for (const character of ['a', '\x7f', '\x80', 'é', 'ā', '€', '\ud800']) {
+        for (const text of [character.repeat(length), 'b'.repeat(length - 1) + character])
+          t.is(sum(text, seed), sum(Buffer.from(text), seed));
+      }
+    }
+  });
+
   test(`${name}Async never parts the halves of a character`, async (t) => {
     for (const text of ['😀'.repeat(200_000), `a${'😀'.repeat(200_000)}`, '\ud800'.repeat(200_000)])
       t.is(await sumAsync(text), slow(Buffer.from(text)));

@@ -6,6 +6,7 @@ import { execute } from '../execute.js';
 import { crc, crc64 } from '../operations.js';
 import { software } from '../paths.js';
 import { checkSeed32, checkSeed64 } from './seeds.js';
+import { borrowUtf8 } from './text.js';
 
 const { DECLINED } = DirectCall;
 const direct32 = new DirectCall(Operation.Crc, Flag.CrcReadSeed);
@@ -13,7 +14,7 @@ const direct64 = new DirectCall(Operation.Crc, Flag.CrcReadSeed | Flag.Crc64);
 const ANY_SIZE = 0xffff_ffff;
 
 function toBytes(data: Bytes | string): Bytes {
-  return typeof data === 'string' ? Buffer.from(data) : data;
+  return typeof data === 'string' ? borrowUtf8(data) : data;
 }
 
 /**
