@@ -5,6 +5,7 @@ import assert from 'node:assert/strict';
 import * as dml from '../dist/index.js';
 import { KiB, MiB, PATTERN, random, touched, versus } from './cases.js';
 import { awsCrc, awsCrc64, nodeRsCrc, sse4Crc } from './peers.js';
+import { sizeName } from './report.js';
 
 const {
   Sequence,
@@ -70,14 +71,14 @@ export const SHAPES = [
   ofView('ArrayBuffer', (buffer) => buffer),
   ofView('DataView', (buffer) => new DataView(buffer)),
   ofView('Float32Array', (buffer) => new Float32Array(buffer)),
-  [
-    'crc64nvme(), 64 B',
+  ...[64, 64 * KiB].map((size) => [
+    `crc64nvme(), ${sizeName(size)}`,
     versus(() => {
-      const data = random(64);
+      const data = random(size);
       assert.equal(dml.crc64nvme(data), awsCrc64(data).getBigUint64(0));
       return { ours: () => dml.crc64nvme(data), 'aws-crt': () => awsCrc64(data) };
     }),
-  ],
+  ]),
   [
     'crc64nvme(), 64 KiB',
     versus(() => {
