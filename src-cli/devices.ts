@@ -37,19 +37,42 @@ export function describeQueue(queue: QueueInfo): string {
   ].join('; ');
 }
 
+/** Whether it is usable, but left alone by the automatic path. */
+function isReserved(queue: QueueInfo, { automaticQueues }: Platform): boolean {
+  return queue.usable && !automaticQueues.includes(queue.name);
+}
+
+function describePolicy(platform: Platform): string[] {
+  const from = sizeName(platform.offloadThreshold);
+  const reserved = platform.queues.filter((queue) => isReserved(queue, platform));
+  const names = reserved.map((queue) => queue.name).join(',');
+  const advice = [
+    'Opening a dedicated queue shuts other programs out, so the automatic path takes one only if it',
+    `is named. If they are yours, set DML_QUEUES=${[...platform.automaticQueues, names].join(',')}`,
+  ];
+  const policy =
+    platform.automaticQueues.length === 0
+      ? [`The automatic path runs everything on ${describeCpu()}.`]
+      : [
+          `The automatic path offloads jobs from ${from}${platform.learns ? ' where that pays' : ''},`,
+          `and runs the rest on ${describeCpu()}.`,
+        ];
+  return reserved.length > 0 ? [...policy, ...advice] : policy;
+}
+
 function distinct<Item, Key>(items: readonly Item[], keyOf: (item: Item) => Key): Key[] {
   return [...new Set(items.map(keyOf))];
 }
 
 /** A device has many queues that nobody has set up, so those with one reason share a line. */
-function deviceBranch(device: string, queues: QueueInfo[]): Branch {
+function deviceBranch(device: string, queues: QueueInfo[], platform: Platform): Branch {
   const reasonOf = (queue: QueueInfo): string =>
     queue.reason?.replaceAll(queue.name, 'QUEUE') ?? queue.name;
   const children = distinct(queues, reasonOf).map((reason) => {
     const alike = queues.filter((queue) => reasonOf(queue) === reason);
     const first = alike[0]!;
     const verdict = first.usable
-      ? describeQueue(first)
+      ? describeQueue(first) + (isReserved(first, platform) ? '; hardware path only' : '')
       : `unusable: ${alike.length > 1 ? reason : first.reason}`;
     return {
       label: `${alike.map((queue) => queue.name).join(', ')}  ${escaped(verdict)}`,
@@ -59,7 +82,8 @@ function deviceBranch(device: string, queues: QueueInfo[]): Branch {
   return { label: device, children };
 }
 
-function machineTree({ nodes, queues }: Platform): Branch[] {
+function machineTree(platform: Platform): Branch[] {
+  const { nodes, queues } = platform;
   const places = [...nodes, ...queues];
   const named = (kind: string, id: number): string =>
     id < 0 ? `${kind} unknown` : `${kind} ${id}`;
@@ -69,6 +93,7 @@ function machineTree({ nodes, queues }: Platform): Branch[] {
       deviceBranch(
         device,
         local.filter((queue) => queue.device === device),
+        platform,
       ),
     );
     return {
@@ -100,6 +125,7 @@ export function devices({ json }: Invocation): number {
     const named = queues.map((queue) => ({
       ...queue,
       operations: queue.operations.map((each) => nameIn(Operation, each)),
+      automatic: platform.automaticQueues.includes(queue.name),
     }));
     printJson({ runtime: runtimeInfo(), emulated, offloadThreshold, nodes, queues: named });
     return EXIT_OK;
@@ -108,10 +134,8 @@ export function devices({ json }: Invocation): number {
   if (queues.length > 0) print(...machineTree(platform).flatMap(draw), '');
   const usable = queues.filter((queue) => queue.usable).length;
   if (usable > 0) {
-    print(
-      `Usable queues: ${usable} of ${queues.length}. The automatic path offloads jobs from ${sizeName(offloadThreshold)},`,
-      `and runs the rest on ${describeCpu()}.`,
-    );
+    const [policy, ...more] = describePolicy(platform);
+    print(`Usable queues: ${usable} of ${queues.length}. ${policy}`, ...more);
   } else {
     print(
       queues.length > 0

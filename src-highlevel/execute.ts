@@ -30,7 +30,7 @@ export function execute(
   c?: unknown,
   d?: unknown,
 ): Result {
-  const limit = jobsOf(path).cpuLimit();
+  const limit = jobsOf(path).blockingLimit();
   const plan = planOf(op);
   const result = arguments.length > 2 + plan.arity ? undefined : tryDirect(plan, limit, a, b, c);
   return result ?? executeOutOfLine(path, plan, a, b, c, d);
@@ -110,7 +110,7 @@ function executeSlowly(
   d: unknown,
 ): Result {
   const isSurplus = d !== undefined || (plan.arity < 3 && c !== undefined);
-  const result = isSurplus ? undefined : tryOtherDirect(plan, jobs.cpuLimit(), a, b, c);
+  const result = isSurplus ? undefined : tryOtherDirect(plan, jobs.blockingLimit(), a, b, c);
   return result ?? executeJob(jobs, numaId, plan, [a, b, c, d]);
 }
 

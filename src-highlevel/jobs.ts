@@ -17,16 +17,23 @@ export function unload(job: Job): void {
 export class JobSource {
   readonly #kind: Path;
   readonly #platform: Platform | undefined;
+  readonly #retries: boolean;
   readonly #spares: Job[] = [];
   #cpuLimit = UNKNOWN;
+  #blockingLimit = UNKNOWN;
 
-  constructor(kind: Path, platform?: Platform) {
+  constructor(kind: Path, platform?: Platform, retries = false) {
     this.#kind = kind;
     this.#platform = platform;
+    this.#retries = retries;
   }
 
   on(platform: Platform): JobSource {
-    return new JobSource(this.#kind, platform);
+    return new JobSource(this.#kind, platform, this.#retries);
+  }
+
+  retrying(): JobSource {
+    return new JobSource(this.#kind, this.#platform, true);
   }
 
   /** The most bytes that are sure to run on the CPU. */
@@ -36,13 +43,32 @@ export class JobSource {
 
   #findCpuLimit(): number {
     if (this.#kind !== Path.Auto) return this.#kind === Path.Software ? NO_LIMIT : 0;
-    const { queues, offloadThreshold } = this.#platform ?? Platform.host();
-    const offloads = queues.some((queue) => queue.usable);
+    const { automaticQueues, offloadThreshold } = this.#platform ?? Platform.host();
+    const offloads = automaticQueues.length > 0;
     return offloads ? Math.min(Math.max(offloadThreshold - 1, 0), NO_LIMIT) : NO_LIMIT;
   }
 
+  /**
+   * Like `cpuLimit`, for the direct call that a blocking call is about to make. A platform that learns
+   * sets no limit, and judges that one call itself.
+   */
+  blockingLimit(): number {
+    return this.#blockingLimit === UNKNOWN ? this.#findBlockingLimit() : this.#blockingLimit;
+  }
+
+  #findBlockingLimit(): number {
+    const limit = this.cpuLimit();
+    const mayOffload = this.#kind === Path.Auto && limit < NO_LIMIT;
+    const platform = mayOffload ? (this.#platform ?? Platform.host()) : undefined;
+    if (!platform?.learns) return (this.#blockingLimit = limit);
+    platform.vetNextDirectCall();
+    return NO_LIMIT;
+  }
+
   create(allocator?: Allocator): Job {
-    return new Job(this.#kind, this.#platform, allocator);
+    const job = new Job(this.#kind, this.#platform, allocator);
+    job.retry = this.#retries;
+    return job;
   }
 
   /** A job for the caller alone. One that is never given back, as after an error, is just collected. */

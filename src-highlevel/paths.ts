@@ -27,6 +27,14 @@ export class ExecutionPath {
       throw new TypeError('platform must be a Platform, such as Platform.emulate()');
     return new ExecutionPath(this.jobs.on(platform), this.numaId);
   }
+
+  /**
+   * The same, but the hardware path waits for room in a full queue, and after a page fault touches
+   * the pages and sends the rest again. The other paths have no need of it, and do not change.
+   */
+  retrying(): ExecutionPath {
+    return new ExecutionPath(this.jobs.retrying(), this.numaId);
+  }
 }
 
 export function jobsOf(path: ExecutionPath): JobSource {

@@ -79,10 +79,12 @@ test('a missing or senseless attribute costs at most its own device', (t) => {
   }
 });
 
-test('settings that would lose data make a queue unusable', (t) => {
-  const reasonWith = (changes) =>
-    named(Platform.emulate({ sysfsRoot: treeWith(t, changes) }), 'wq0.0').reason;
-  t.regex(reasonWith({ [`${DSA0}/pasid_enabled`]: '0\n' }), /no PASID.*intel_iommu=on,sm_on/);
+test('a setting that would lose data makes a queue unusable, and a PASID that is not shown does not', (t) => {
+  const reasonWith = (changes, name = 'wq0.0') =>
+    named(Platform.emulate({ sysfsRoot: treeWith(t, changes) }), name).reason;
+  const noPasid = { [`${DSA0}/pasid_enabled`]: '0\n' };
+  t.is(reasonWith(noPasid), null);
+  t.regex(reasonWith(noPasid, 'wq0.3'), /disabled.*no PASID.*intel_iommu=on,sm_on/);
   t.regex(reasonWith({ [`${DSA0}/wq0.0/ats_disable`]: '1\n' }), /ats_disable/);
 });
 

@@ -116,7 +116,16 @@ test('the automatic path offloads from its threshold, and the hardware path alwa
   for (const view of [data.subarray(1), data])
     dml.execute(dml.automatic.on(platform), dml.crc, view);
   t.deepEqual(platform.stats(), {
-    queues: [{ name: 'wq0.0', descriptors: 3, bytes: 128 * KiB + 1, refusals: 0, faults: 0 }],
+    queues: [
+      {
+        name: 'wq0.0',
+        descriptors: 3,
+        bytes: 128 * KiB + 1,
+        refusals: 0,
+        faults: 0,
+        healthy: true,
+      },
+    ],
     fallbackBytes: 0,
   });
 });

@@ -171,6 +171,7 @@ function queueBlueprint(
     maxBatchSize: powerOfTwo(entry.max_batch_size ?? Defaults.DEFAULT_BATCH_SIZE),
     operations: (entry.op_config ?? deviceOperations).toString(16),
     atsDisabled: entry.ats_disable === 1,
+    prsDisabled: entry.prs_disable === 1,
   };
 }
 

@@ -11,7 +11,7 @@ import { blueprintOfShape } from './shape.js';
 
 type Rules<Options> = { [Name in keyof Options]-?: ZodType<NonNullable<Options[Name]>> };
 
-function commonRules(z: Z): Omit<Rules<OpenOptions>, 'devRoot'> {
+function commonRules(z: Z): Omit<Rules<OpenOptions>, 'devRoot' | 'queues'> {
   return {
     offloadThreshold: wholeNumber(z, 0, Number.MAX_SAFE_INTEGER),
     timeoutMs: wholeNumber(z, 1, Number.MAX_SAFE_INTEGER),
@@ -21,7 +21,11 @@ function commonRules(z: Z): Omit<Rules<OpenOptions>, 'devRoot'> {
 
 const openSchema = lazySchema((z) => {
   const rules = commonRules(z);
-  return z.object({ ...rules, devRoot: rules.sysfsRoot } satisfies Rules<OpenOptions>).partial();
+  const name = { error: "must be a queue's name, such as 'wq0.0'" };
+  const queues = z.array(z.string(name).min(1, name), { error: 'must be an array' });
+  return z
+    .object({ ...rules, devRoot: rules.sysfsRoot, queues } satisfies Rules<OpenOptions>)
+    .partial();
 });
 
 const emulateSchema = lazySchema((z) => {

@@ -45,6 +45,7 @@ export function blueprintOfShape(shape: ShapeOptions): Blueprint {
       maxBatchSize: shape.maxBatchSize ?? Defaults.DEFAULT_BATCH_SIZE,
       operations,
       atsDisabled: false,
+      prsDisabled: false,
     })),
   });
   return {

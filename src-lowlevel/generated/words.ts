@@ -34,25 +34,27 @@ export const PATH = 33;
 export const PLATFORM = 34;
 export const NUMA_ID = 35;
 export const ONLY_QUEUE = 36;
-export const THREAD_POOL = 37;
-export const WAIT_MODE = 38;
-export const BATCH_LENGTH = 39;
-export const PREPARED_BATCH = 40;
+/** The `ROUTING_` bits. */
+export const ROUTING = 37;
+export const THREAD_POOL = 38;
+export const WAIT_MODE = 39;
+export const BATCH_LENGTH = 40;
+export const PREPARED_BATCH = 41;
 /** JavaScript's number for a submitted job. */
-export const TICKET = 41;
+export const TICKET = 42;
 /** The `REPLY_` bits, which say what the call has written; 0 for a refusal. */
-export const REPLY = 42;
+export const REPLY = 43;
 /** The handle under which a batch has just been kept ready. */
-export const NEWLY_PREPARED_BATCH = 43;
+export const NEWLY_PREPARED_BATCH = 44;
 /** A job that has finished and has not been dismissed. */
-export const FINISHED_TICKET = 44;
+export const FINISHED_TICKET = 45;
 /** The jobs that timed out, and whose memory a device may still use. */
-export const STRANDED_JOBS = 45;
-export const QUEUE = 46;
+export const STRANDED_JOBS = 46;
+export const QUEUE = 47;
 /** The one that was sent, or is to be. */
-export const DESCRIPTOR = 47;
-export const RECORD = 63;
-export const CALL_WORDS = 71;
+export const DESCRIPTOR = 48;
+export const RECORD = 64;
+export const CALL_WORDS = 72;
 
 /** In a word that names a handle, a ticket, a node, a queue or a wait mode. */
 export const NONE = 4294967295;
@@ -72,5 +74,11 @@ export const REPLY_DELTA = 32;
 export const REPLY_TRACE = 64;
 /** The job changes its `crc64`. */
 export const REPLY_CRC64 = 128;
+/** A device that missed its timeout can still reach the job's memory. */
+export const REPLY_STRANDED = 256;
+/** The hardware path waits for room, and goes on after page faults. */
+export const ROUTING_RETRY = 1;
+/** The next direct call declines work that the platform's automatic path would offload. */
+export const ROUTING_DIRECT = 2;
 export const MAX_BATCH_SLOTS = 4194304;
 export const DECLINED = -2;

@@ -127,9 +127,8 @@ export class Flight {
   #land(): void {
     // If native code never saw the job, its owner stays as it was.
     const isUnknown = call[Word.REPLY] === Word.REPLY_UNKNOWN;
-    const status = isUnknown ? Status.Cancelled : this.#owner!.takeReply(this.#batch, this.#names);
-    if (status === Status.IntlHardwareTimeout) strand(this.#views!);
-    this.#status = status;
+    if (call[Word.REPLY]! & Word.REPLY_STRANDED) strand(this.#views!);
+    this.#status = isUnknown ? Status.Cancelled : this.#owner!.takeReply(this.#batch, this.#names);
   }
 
   #letGo(): void {
@@ -137,7 +136,7 @@ export class Flight {
   }
 }
 
-/** Keeps the views of a job that timed out until no device can reach them. */
+/** Keeps the views of a job whose device timed out until no device can reach them. */
 export function strand(views: unknown[]): void {
   stranded.push([...views]);
 }

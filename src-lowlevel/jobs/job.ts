@@ -41,6 +41,7 @@ export class Job extends Fields {
   #batch: Batch | null = null;
   #numaId: number | null = null;
   #onlyQueue: string | null = null;
+  #retry = false;
   #threadPool: ThreadPool | null = null;
 
   #hasRun = false;
@@ -93,6 +94,18 @@ export class Job extends Fields {
     this.#onlyQueue = name;
   }
 
+  /**
+   * On the hardware path: whether it waits for room in a full queue, and after a page fault touches
+   * the pages and sends the rest again.
+   */
+  get retry(): boolean {
+    return this.#retry;
+  }
+  set retry(retry: boolean) {
+    if (typeof retry !== 'boolean') throw wrongType('retry', 'true or false', retry);
+    this.#retry = retry;
+  }
+
   /** The threads that do its CPU work; with `null`, the package's own. */
   get threadPool(): ThreadPool | null {
     return this.#threadPool;
@@ -137,9 +150,8 @@ export class Job extends Fields {
     if (obstacle !== undefined) return obstacle;
     this.#noteGiven();
     this.#invoke(execute, calls.executeBatch, batch);
-    const status = this.takeReply(batch, this.names);
-    if (status === Status.IntlHardwareTimeout) strand(this.#views(batch));
-    return status;
+    if (call[Word.REPLY]! & Word.REPLY_STRANDED) strand(this.#views(batch));
+    return this.takeReply(batch, this.names);
   }
 
   /**
@@ -209,7 +221,7 @@ export class Job extends Fields {
   reset(): Status {
     if (this.check() === BeingProcessed) return BeingProcessed;
     this.clear();
-    this.#hasRun = false;
+    this.#hasRun = this.#retry = false;
     this.#batch = this.#numaId = this.#onlyQueue = this.#threadPool = this.#device = null;
     return this.#conclude(Ok, '');
   }
@@ -284,6 +296,7 @@ export class Job extends Fields {
   #loadRoute(): void {
     const { handle, queues } = (this.#platformUsed = this.#platform ?? Platform.host());
     call[Word.PLATFORM] = handle;
+    call[Word.ROUTING] = this.#retry ? Word.ROUTING_RETRY : 0;
     call[Word.NUMA_ID] = this.#numaId ?? Word.NONE;
     call[Word.ONLY_QUEUE] =
       this.#onlyQueue === null ? Word.NONE : positionOf(this.#onlyQueue, queues);

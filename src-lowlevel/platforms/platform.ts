@@ -12,7 +12,8 @@ import type {
   PlatformStats,
   QueueInfo,
 } from './types.js';
-import { session } from '../native/session.js';
+import * as Word from '../generated/words.js';
+import { call, session } from '../native/session.js';
 import { type Bytes, asView } from '../memory/views.js';
 
 const MOST_EXCHANGES = 2 ** 22;
@@ -27,6 +28,11 @@ function emulatorSetting(): string | undefined {
 
 export function hostIsEmulated(): boolean {
   return host?.emulated ?? emulatorSetting() !== undefined;
+}
+
+function queuesSetting(): string[] | undefined {
+  const names = process.env.DML_QUEUES?.split(',').map((name) => name.trim());
+  return names?.some(Boolean) ? names.filter(Boolean) : undefined;
 }
 
 function hostSpec(): PlatformSpec {
@@ -54,12 +60,25 @@ export class Platform {
   readonly queues: readonly QueueInfo[];
   /** @internal */
   readonly handle: number;
+  /**
+   * Whether its automatic path goes by observed speeds.
+   * @internal
+   */
+  readonly learns: boolean;
+  /**
+   * The queues that its automatic path may use.
+   * @internal
+   */
+  readonly automaticQueues: readonly string[];
 
   private constructor(spec: PlatformSpec) {
     if (spec === undefined)
       throw new TypeError('use Platform.host(), Platform.open() or Platform.emulate()');
     this.handle = session.openPlatform(this, spec);
-    const { emulated, offloadThreshold, nodes, queues } = session.platformInfo(this.handle);
+    const { emulated, offloadThreshold, learns, automaticQueues, nodes, queues } =
+      session.platformInfo(this.handle);
+    this.learns = learns;
+    this.automaticQueues = Object.freeze(automaticQueues);
     this.emulated = emulated;
     this.offloadThreshold = offloadThreshold;
     this.nodes = Object.freeze(nodes.map((node) => Object.freeze(node)));
@@ -75,12 +94,13 @@ export class Platform {
    * `DML_EMULATOR` set to 1, a model or the path of an accel-config file, it is an emulator.
    */
   static host(): Platform {
-    return (host ??= new Platform(hostSpec()));
+    return (host ??= new Platform({ ...hostSpec(), queues: queuesSetting() }));
   }
 
   /** Discovers and opens real devices, under other roots if given. */
   static open(options: OpenOptions = {}): Platform {
-    return new Platform(openSpec(options));
+    const spec = openSpec(options);
+    return new Platform({ ...spec, queues: spec.queues ?? queuesSetting() });
   }
 
   /** Makes emulated devices that really move data, and fault, reorder and refuse as real ones may. */
@@ -94,6 +114,15 @@ export class Platform {
       );
     }
     return platform;
+  }
+
+  /**
+   * Has the next `DirectCall` decline what this platform's automatic path would offload.
+   * @internal
+   */
+  vetNextDirectCall(): void {
+    call[Word.PLATFORM] = this.handle;
+    call[Word.ROUTING] = Word.ROUTING_DIRECT;
   }
 
   /** What each queue has done, and what fell back to the CPU. */
@@ -170,7 +199,7 @@ export class Platform {
     session.fail(this.handle, device, status);
   }
 
-  /** Emulator only: the pages of `view` fault, until `restore()` or until a block-on-fault descriptor reaches them. */
+  /** Emulator only: the pages of `view` fault, until `restore()`, a block-on-fault descriptor or a retry reaches them. */
   evict(view: Bytes): void {
     session.evict(this.handle, asView('view', view));
   }

@@ -4,7 +4,10 @@ import type { Operation } from '../generated/constants.js';
 
 /** The options of every platform. */
 export interface PolicyOptions {
-  /** The automatic path keeps jobs of fewer bytes on the CPU; 64 KiB by default. */
+  /**
+   * The automatic path keeps jobs of fewer bytes on the CPU, and gives devices all others. Left out,
+   * it is 64 KiB, and from there the automatic path goes by the speeds that it observes.
+   */
   offloadThreshold?: number | undefined;
   /** How long a device may leave a job unanswered before that fails; 30,000 by default. */
   timeoutMs?: number | undefined;
@@ -16,6 +19,11 @@ export interface OpenOptions extends PolicyOptions {
   sysfsRoot?: string | undefined;
   /** `/dev` by default. */
   devRoot?: string | undefined;
+  /**
+   * The only queues to use, each as `'wq0.0'` or by the `name` in its configuration; by default those
+   * of `DML_QUEUES`, or else all. The automatic path takes a dedicated queue only if it is named.
+   */
+  queues?: readonly string[] | undefined;
 }
 
 /** An emulated machine in which all devices are alike. */
@@ -112,6 +120,8 @@ export interface QueueStats {
   refusals: number;
   /** Operations that stopped at a page fault. */
   faults: number;
+  /** False while it is out of use for having missed its timeout. */
+  healthy: boolean;
 }
 
 /** What a platform has done since it was made. */
@@ -135,6 +145,8 @@ export interface Exchange {
 export interface PlatformInfo {
   emulated: boolean;
   offloadThreshold: number;
+  learns: boolean;
+  automaticQueues: string[];
   nodes: NodeInfo[];
   queues: QueueInfo[];
 }
@@ -184,4 +196,5 @@ export interface QueueBlueprint {
   maxBatchSize: number;
   operations: string;
   atsDisabled: boolean;
+  prsDisabled: boolean;
 }

@@ -26,7 +26,7 @@ function listedByAccelConfig(platform) {
         maxTransferSize: queue.max_transfer_size,
         maxBatchSize: queue.max_batch_size,
         blockOnFault: queue.block_on_fault === 1,
-        usable: queue.state === 'enabled' && queue.type === 'user' && device.pasid_enabled === 1,
+        usable: queue.state === 'enabled' && queue.type === 'user',
       })),
   );
 }

@@ -1,50 +1,11 @@
-//! Descriptors that a device has taken, and the records in which it will answer.
+//! Descriptors that a device has taken and has yet to be seen answering.
 
+use crate::papers::{Papers, Room};
 use crate::trace::Watcher;
-use crate::{Port, RawDescriptor, Refusal};
-use dml_descriptor::{Address, Command, Descriptor, Flags, Op, Record};
+use crate::{Port, Queue, RawDescriptor, RecordSlot, Refusal};
+use dml_descriptor::{Command, Descriptor, Op, Record};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, Ordering};
-use std::{array, mem, ptr};
-
-/// Memory for one completion record, on a cache line of its own.
-#[derive(Default)]
-#[repr(C, align(64))]
-pub struct RecordSlot([AtomicU8; 32]);
-
-impl RecordSlot {
-    /// Where it is.
-    pub fn address(&self) -> Address {
-        ptr::from_ref(self).expose_provenance()
-    }
-
-    /// Whether the device has written it.
-    pub fn is_answered(&self) -> bool {
-        // Acquire, because the device stores the status byte last.
-        self.0[0].load(Ordering::Acquire) != 0
-    }
-
-    /// The record, once the device has written it.
-    pub fn read(&self) -> Option<Record> {
-        self.is_answered().then(|| Record(array::from_fn(|at| self.0[at].load(Ordering::Relaxed))))
-    }
-
-    /// Writes a record as a device would.
-    ///
-    /// # Safety
-    ///
-    /// `address` is valid for 32 bytes. Its owner may free it as soon as the status is stored.
-    pub unsafe fn answer(address: Address, record: &Record) {
-        // SAFETY: the caller's promise; the status byte, at 0, is the last one touched.
-        let byte =
-            |at| unsafe { AtomicU8::from_ptr(ptr::with_exposed_provenance_mut(address + at)) };
-        for at in 1..record.0.len() {
-            byte(at).store(record.0[at], Ordering::Relaxed);
-        }
-        // Release, so that whoever sees the status sees the data and the rest of the record.
-        byte(0).store(record.0[0], Ordering::Release);
-    }
-}
+use std::{mem, ops::Range};
 
 /// Commands on their way through a device: single descriptors, or the members of one batch.
 ///
@@ -52,13 +13,14 @@ impl RecordSlot {
 /// memory that the device may still use.
 pub struct Flight {
     port: Arc<Port>,
-    /// One for each command, then one for the batch if there is one.
-    slots: Arc<[RecordSlot]>,
-    descriptors: Vec<Descriptor>,
-    /// The slots of the descriptors that went through the portal.
-    submitted: std::ops::Range<usize>,
-    /// The members of a batch that was built by hand.
-    raw_list: Option<Arc<Vec<Descriptor>>>,
+    queue: Arc<Queue>,
+    papers: Arc<Papers>,
+    /// The descriptors that went through the portal.
+    submitted: Range<u32>,
+    /// The bytes that it adds to its device's backlog.
+    len: usize,
+    /// Whether the device is known to have worked through all of them.
+    is_worked: bool,
     pub(crate) watcher: Option<Box<Watcher>>,
 }
 
@@ -68,27 +30,32 @@ impl Flight {
     /// The commands' operands stay valid until the flight has landed.
     pub(crate) unsafe fn launch(
         port: &Arc<Port>,
+        queue: &Arc<Queue>,
         commands: &[Command],
         as_batch: bool,
     ) -> Result<Self, Refusal> {
         let count = commands.len();
-        let slots: Arc<[_]> =
-            (0..count + usize::from(as_batch)).map(|_| RecordSlot::default()).collect();
-        let mut descriptors = Vec::with_capacity(slots.len());
-        descriptors.extend(
-            commands.iter().zip(&*slots).map(|(command, slot)| command.encode(slot.address())),
-        );
-        if as_batch {
-            let list = descriptors.as_ptr().expose_provenance();
-            descriptors
-                .push(Command::new(Op::Batch { list, count }).encode(slots[count].address()));
-        }
-        let first = if as_batch { count } else { 0 };
-        // SAFETY: the caller keeps the operands. The list and the records are on the heap, where
-        // they stay put (the vectors never grow) until `drop` has seen the answers.
-        let taken = unsafe { port.submit(&descriptors[first..]) }?;
-        let (port, submitted) = (Arc::clone(port), first..first + taken);
-        Ok(Self { port, slots, descriptors, submitted, raw_list: None, watcher: None })
+        let papers = if count == 1 && !as_batch {
+            Papers::One { descriptor: commands[0].encode(0).0, room: Room::new(), _raw_list: None }
+        } else {
+            let slots: Box<[_]> =
+                (0..count + usize::from(as_batch)).map(|_| RecordSlot::default()).collect();
+            let mut descriptors = Vec::with_capacity(slots.len());
+            let members = commands.iter().zip(&slots);
+            descriptors.extend(members.map(|(command, slot)| command.encode(slot.address())));
+            if as_batch {
+                let list = descriptors.as_ptr().expose_provenance();
+                let batch = Command::new(Op::Batch { list, count });
+                descriptors.push(batch.encode(slots[count].address()));
+            }
+            Papers::Many { descriptors, slots }
+        };
+        let len = |taken| {
+            let sent = if as_batch { commands } else { &commands[..taken] };
+            sent.iter().map(|command| command.op.size()).sum()
+        };
+        // SAFETY: the caller's promise.
+        unsafe { Self::submit(port, queue, papers, if as_batch { count } else { 0 }, len) }
     }
 
     /// # Safety
@@ -96,22 +63,45 @@ impl Flight {
     /// All that the descriptor can reach stays valid until the flight has landed.
     pub(crate) unsafe fn launch_raw(
         port: &Arc<Port>,
+        queue: &Arc<Queue>,
         raw: &RawDescriptor,
     ) -> Result<Self, Refusal> {
-        let slots: Arc<[_]> = Arc::new([RecordSlot::default()]);
-        let descriptors =
-            vec![raw.descriptor.answered_at(slots[0].address(), Flags::ALWAYS_ANSWER)];
-        // SAFETY: the caller keeps the operands, and the flight keeps the list and the record.
-        let taken = unsafe { port.submit(&descriptors) }?;
-        let (port, raw_list) = (Arc::clone(port), raw.list.clone());
-        Ok(Self { port, slots, descriptors, submitted: 0..taken, raw_list, watcher: None })
+        let (descriptor, _raw_list) = (raw.descriptor.0, raw.list.clone());
+        let papers = Papers::One { descriptor, room: Room::new(), _raw_list };
+        // SAFETY: the caller's promise.
+        unsafe { Self::submit(port, queue, papers, 0, |_| 0) }
     }
 
-    /// Each descriptor that went through the portal, with the slots and the index of its own.
-    pub(crate) fn submissions(
-        &self,
-    ) -> impl Iterator<Item = (Descriptor, &Arc<[RecordSlot]>, usize)> {
-        self.submitted.clone().map(|index| (self.descriptors[index], &self.slots, index))
+    /// Submits the descriptors from `first` on. `len` gives the bytes in as many as were taken.
+    unsafe fn submit(
+        port: &Arc<Port>,
+        queue: &Arc<Queue>,
+        papers: Papers,
+        first: usize,
+        len: impl FnOnce(usize) -> usize,
+    ) -> Result<Self, Refusal> {
+        let papers = Arc::new(papers);
+        // SAFETY: the caller keeps the operands. The list and the records are on the heap, where
+        // they stay put until `drop` has seen the answers.
+        let taken = unsafe {
+            match &*papers {
+                Papers::One { .. } => port.submit(&[papers.descriptor(0)]),
+                Papers::Many { descriptors, .. } => port.submit(&descriptors[first..]),
+            }
+        }?;
+        let (port, queue, len) = (Arc::clone(port), Arc::clone(queue), len(taken));
+        queue.pace.add(len);
+        let submitted = first as u32..(first + taken) as u32;
+        Ok(Self { port, queue, papers, submitted, len, is_worked: false, watcher: None })
+    }
+
+    fn submitted(&self) -> Range<usize> {
+        self.submitted.start as usize..self.submitted.end as usize
+    }
+
+    /// Each descriptor that went through the portal, with the papers and its index there.
+    pub(crate) fn submissions(&self) -> impl Iterator<Item = (Descriptor, &Arc<Papers>, usize)> {
+        self.submitted().map(|index| (self.papers.descriptor(index), &self.papers, index))
     }
 
     fn report(&self) {
@@ -120,49 +110,77 @@ impl Flight {
         }
     }
 
+    /// The queue that took it.
+    pub fn queue(&self) -> &Queue {
+        &self.queue
+    }
+
+    /// The bytes that its commands work through.
+    pub const fn size(&self) -> usize {
+        self.len
+    }
+
     /// How many descriptors the queue took: the first so many commands, or one batch.
     pub fn descriptor_count(&self) -> usize {
         self.submitted.len()
     }
 
+    /// The last is likely to finish last, so most polls read one record.
+    fn unanswered(&self) -> impl Iterator<Item = usize> {
+        self.submitted().rev().filter(|&index| !self.papers.slot(index).is_answered())
+    }
+
     /// A record that the device has yet to write, or `None` once the flight has landed.
     pub fn awaited(&self) -> Option<&RecordSlot> {
-        // The last is likely to finish last, so most polls read one line.
-        self.slots[self.submitted.clone()].iter().rev().find(|slot| !slot.is_answered())
+        self.unanswered().next().map(|index| self.papers.slot(index))
+    }
+
+    /// Notes that the device did all of the work, so that the time taken shows its speed.
+    pub const fn note_worked(&mut self) {
+        self.is_worked = true;
+    }
+
+    /// Notes that it has missed its timeout, which puts its queue out of use until it answers.
+    pub fn note_overdue(&self) {
+        self.report();
+        if let Some(oldest) = self.unanswered().last() {
+            self.queue.health.await_answer(&self.papers, oldest);
+        }
     }
 
     /// Gives up on the results. See [`crate::Portal::recall`].
     pub fn recall(&self) -> bool {
         // First, since an answer to the recall is not the device's answer to the work.
         self.report();
-        self.port.recall(&self.descriptors[self.submitted.clone()])
+        self.port.recall(&Vec::from_iter(self.submissions().map(|(descriptor, ..)| descriptor)))
     }
 
-    /// The records of the leading commands that ran.
-    pub fn records(&self) -> impl Iterator<Item = Record> {
-        let commands =
-            if self.submitted.start == 0 { self.submitted.end } else { self.submitted.start };
-        self.slots[..commands].iter().map_while(RecordSlot::read)
+    /// How many of the commands that were offered it has.
+    pub fn command_count(&self) -> usize {
+        let Range { start, end } = self.submitted();
+        if start == 0 { end } else { start }
+    }
+
+    /// The record of one of its commands, if that has run.
+    pub fn record(&self, command: usize) -> Option<Record> {
+        self.papers.slot(command).read()
     }
 
     /// The first descriptor that went through the portal, and its record so far.
     pub fn first_exchange(&self) -> (Descriptor, Record) {
-        let first = self.submitted.start;
-        (self.descriptors[first], self.slots[first].read().unwrap_or_default())
+        let first = self.submitted().start;
+        (self.papers.descriptor(first), self.papers.slot(first).read().unwrap_or_default())
     }
 }
 
 impl Drop for Flight {
     fn drop(&mut self) {
         self.report();
+        self.queue.pace.remove(self.len, self.is_worked);
         if self.awaited().is_none() {
             self.port.release(self.descriptor_count());
         } else {
-            mem::forget((
-                Arc::clone(&self.slots),
-                mem::take(&mut self.descriptors),
-                self.raw_list.take(),
-            ));
+            mem::forget(Arc::clone(&self.papers));
         }
     }
 }

@@ -93,6 +93,8 @@ pub struct QueueConfig {
     pub operations: OpcodeSet,
     /// Whether address translation services are off.
     pub ats_disabled: bool,
+    /// Whether page requests are off, which rules out blocking on faults.
+    pub prs_disabled: bool,
     /// Whether its group has a traffic class B.
     pub traffic_class_b: bool,
 }
@@ -108,7 +110,8 @@ pub struct Device {
     pub version: u32,
     /// Its NUMA node, if the platform names one.
     pub node: Option<u32>,
-    /// Whether it can see a process's addresses.
+    /// Whether it says that it can see a process's addresses. Some kernels from 5.19 to 6.5 say no
+    /// when it can.
     pub pasid: bool,
     /// Its general capabilities.
     pub capabilities: Capabilities,
@@ -128,6 +131,14 @@ impl Device {
         self.name.starts_with("dsa")
     }
 
+    /// The cause and the remedy, for a device that cannot see a process's addresses.
+    pub(crate) fn lacks_pasid(&self) -> String {
+        let name = &self.name;
+        format!(
+            "{name} has no PASID; turn VT-d on in the firmware and boot with `intel_iommu=on,sm_on`"
+        )
+    }
+
     /// Why this process cannot use one of the device's queues and what to do, as far as sysfs
     /// can tell.
     pub fn objection_to(&self, queue: &QueueConfig) -> Option<String> {
@@ -145,15 +156,13 @@ impl Device {
             format!(
                 "its device is {state}; run `accel-config enable-device {device}`, then enable {name}"
             )
+        } else if !queue.enabled && !self.pasid {
+            format!("it is disabled, and {}; then enable {name}", self.lacks_pasid())
         } else if !queue.enabled {
             format!("it is disabled; run `accel-config enable-wq {device}/{name}`")
         } else if queue.owner != "user" {
             let owner = queue.owner.escape_debug();
             format!("its type is {owner}; reconfigure it with `--type=user --driver-name=user`")
-        } else if !self.pasid {
-            format!(
-                "{device} has no PASID; turn VT-d on in the firmware and boot with `intel_iommu=on,sm_on`"
-            )
         } else if queue.ats_disabled {
             "it has ats_disable set, so a write to a missing page would be lost in silence; set it to 0".into()
         } else if queue.size == 0 {
@@ -281,6 +290,7 @@ fn read_queue(entry: Entry, parent: Entry, device: &Device, device_number: u32) 
             device.operations.0 & entry.operations("op_config").map_or(u64::MAX, |set| set.0),
         ),
         ats_disabled: entry.switch("ats_disable"),
+        prs_disabled: entry.switch("prs_disable"),
         traffic_class_b: group.is_some_and(|name| {
             Entry { name: &name, ..entry }.number::<u8>("traffic_class_b").is_some()
         }),

@@ -7,9 +7,12 @@
 //! None of this has run on a real device.
 
 mod flight;
+mod health;
 mod inventory;
 mod machine;
 pub mod os;
+mod pace;
+mod papers;
 pub mod parse;
 mod portal;
 mod queue;
@@ -18,9 +21,12 @@ mod sysfs;
 mod topology;
 pub mod trace;
 
-pub use flight::{Flight, RecordSlot};
+pub use flight::Flight;
+pub use health::Health;
 pub use inventory::{Capabilities, Device, Inventory, Mode, QueueConfig};
-pub use machine::{Machine, Place};
+pub use machine::{Door, Machine, Place};
+pub use pace::{Outlook, Pace};
+pub use papers::RecordSlot;
 pub use portal::{Port, Portal, Refusal};
 pub use queue::{Counters, OpenQueue, Queue};
 pub use raw::{OutOfReach, RawDescriptor, View};

@@ -1,10 +1,11 @@
 //! A machine's queues, opened, and the choice among them.
 
-use crate::trace::{self, Trace};
+use crate::trace::Trace;
 use crate::{Device, Inventory, OpenQueue, Port, Queue, QueueConfig};
 use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
 
 /// Where a job wants its device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,7 +28,15 @@ pub struct Machine {
     pub trace: Arc<Trace>,
     /// A job takes its own reference, so closing lets it finish and then frees the portals.
     open: Mutex<Option<Arc<[OpenQueue]>>>,
-    has_usable_queue: bool,
+    has_own_queue: bool,
+}
+
+/// The way into a queue.
+pub enum Door {
+    /// It is ours to use.
+    Open(Arc<Port>),
+    /// It may belong to another program, and this opens it or says why it cannot.
+    Closed(Box<dyn Fn() -> Result<Arc<Port>, String> + Send + Sync>),
 }
 
 impl Machine {
@@ -37,39 +46,56 @@ impl Machine {
         inventory: Inventory,
         mut open: impl FnMut(&Device, &QueueConfig) -> Result<Arc<Port>, String>,
     ) -> Self {
-        let (mut queues, mut usable) = (Vec::new(), Vec::new());
-        let trace = Arc::default();
+        Self::open_named(inventory, None, |device, config| open(device, config).map(Door::Open))
+    }
+
+    /// Like [`Self::open`], for only the queues that have one of these names or labels, if given.
+    pub fn open_named(
+        inventory: Inventory,
+        names: Option<&[String]>,
+        mut open: impl FnMut(&Device, &QueueConfig) -> Result<Door, String>,
+    ) -> Self {
+        let (mut queues, mut usable, trace) = (Vec::new(), Vec::new(), Arc::default());
         for device in &inventory.devices {
-            let (device, crc_verdict) = (Arc::new(device.clone()), Arc::default());
+            let (device, crc_verdicts, pace) =
+                (Arc::new(device.clone()), Arc::default(), Arc::default());
             for config in &device.queues {
-                let port = device.objection_to(config).map_or_else(|| open(&device, config), Err);
+                let objection = device.objection_to(config).or_else(|| left_out(config, names?));
+                let door = objection.map_or_else(|| open(&device, config), Err);
                 let queue = Arc::new(Queue {
                     device: Arc::clone(&device),
                     config: config.clone(),
                     socket: device.node.and_then(|node| inventory.topology.socket_of(node)),
-                    objection: port.as_ref().err().cloned(),
+                    objection: door.as_ref().err().cloned(),
+                    is_ours: door
+                        .as_ref()
+                        .is_ok_and(|door| names.is_some() || matches!(door, Door::Open(_))),
                     counters: Default::default(),
+                    health: Default::default(),
+                    pace: Arc::clone(&pace),
                 });
-                usable.extend(port.map(|port| OpenQueue {
+                usable.extend(door.map(|door| OpenQueue {
                     index: queues.len(),
                     queue: Arc::clone(&queue),
-                    crc_verdict: Arc::clone(&crc_verdict),
+                    spare_flights: 0.into(),
+                    standby_jobs: 0.into(),
+                    crc_verdicts: Arc::clone(&crc_verdicts),
                     trace: Arc::clone(&trace),
-                    prints: trace::driver_prints(port.is_emulated()),
-                    port,
+                    door,
+                    late_port: Default::default(),
                     refuses_batches: false.into(),
                     turn: 0.into(),
                 }));
                 queues.push(queue);
             }
         }
-        let has_usable_queue = !usable.is_empty();
-        Self { inventory, queues, trace, has_usable_queue, open: Mutex::new(Some(usable.into())) }
+        let has_own_queue = queues.iter().any(|queue| queue.is_ours);
+        Self { inventory, queues, trace, has_own_queue, open: Mutex::new(Some(usable.into())) }
     }
 
-    /// Whether any queue was usable when it was opened.
-    pub const fn has_usable_queue(&self) -> bool {
-        self.has_usable_queue
+    /// Whether any queue [is ours](Queue::is_ours).
+    pub const fn has_own_queue(&self) -> bool {
+        self.has_own_queue
     }
 
     /// The usable queues, or `None` after [`Self::close`].
@@ -96,14 +122,30 @@ impl Machine {
         (matches!(place, Place::Near(_)) && same_socket).then_some(1)
     }
 
-    /// Orders candidates for trying: the nearest first, and equals taking turns to lead.
-    pub fn rank(&self, candidates: &mut [&OpenQueue], place: Place) {
-        let distance = |open: &&OpenQueue| self.distance(open, place);
-        candidates.sort_by_key(distance);
-        for equals in candidates.chunk_by_mut(|a, b| distance(a) == distance(b)) {
+    /// Orders candidates for trying with `len` bytes of work: the nearest first, then those that
+    /// take it in few descriptors, then those that keep up. Equals take turns to lead.
+    pub fn rank(&self, candidates: &mut [&OpenQueue], place: Place, len: usize) {
+        if candidates.len() < 2 {
+            return;
+        }
+        let now = Instant::now();
+        let key = |open: &OpenQueue| (self.distance(open, place), open.fuss(len), open.lag(now));
+        let mut keyed = Vec::from_iter(candidates.iter().map(|&open| (key(open), open)));
+        keyed.sort_by_key(|&(key, _)| key);
+        for equals in keyed.chunk_by_mut(|a, b| a.0 == b.0) {
             // Each group counts its own turns, or callers that alternate between two would skip some.
-            let turn = equals[0].turn.fetch_add(1, Relaxed);
+            let turn = equals[0].1.turn.fetch_add(1, Relaxed);
             equals.rotate_left(turn % equals.len());
         }
+        candidates.iter_mut().zip(keyed).for_each(|(candidate, (_, open))| *candidate = open);
     }
+}
+
+fn left_out(config: &QueueConfig, names: &[String]) -> Option<String> {
+    let QueueConfig { name, label, .. } = config;
+    (!names.iter().any(|given| given == name || given == label)).then(|| {
+        format!(
+            "it is not among the queues to use, {names:?}; add {name} to `queues` or DML_QUEUES"
+        )
+    })
 }

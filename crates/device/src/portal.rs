@@ -1,7 +1,7 @@
 //! The way into a queue.
 
 use crate::{Mode, QueueConfig};
-use dml_descriptor::Descriptor;
+use dml_descriptor::{Descriptor, Region};
 use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -21,6 +21,9 @@ pub trait Portal: Send + Sync {
         false
     }
 
+    /// Hears that the CPU has just brought in a region's pages, which a real device sees by itself.
+    fn note_touched(&self, _region: Region) {}
+
     /// Whether it leads to this library's emulator, which is known to leave memory alone for any
     /// descriptor that it does not understand.
     fn is_emulated(&self) -> bool {
@@ -35,12 +38,15 @@ pub enum Refusal {
     Full,
     /// The operating system said no.
     Failed(io::Error),
+    /// The queue was to be opened now and could not be, for this reason.
+    Unopened(String),
 }
 
 /// A portal, with the count that keeps a dedicated queue from overflowing. All users of a queue
 /// in this process share one.
 pub struct Port {
     portal: Box<dyn Portal>,
+    entries: usize,
     free_entries: AtomicUsize,
 }
 
@@ -48,7 +54,7 @@ impl Port {
     /// Wraps the portal of a queue with these settings.
     pub fn new(portal: Box<dyn Portal>, config: &QueueConfig) -> Self {
         let entries = if config.mode == Mode::Dedicated { config.size } else { usize::MAX };
-        Self { portal, free_entries: AtomicUsize::new(entries) }
+        Self { portal, entries, free_entries: AtomicUsize::new(entries) }
     }
 
     /// Submits as many as there is room for. Each holds an entry until it is released.
@@ -73,6 +79,15 @@ impl Port {
 
     pub(crate) fn recall(&self, descriptors: &[Descriptor]) -> bool {
         self.portal.recall(descriptors)
+    }
+
+    /// The descriptors of this process that have not been released.
+    pub(crate) fn occupancy(&self) -> usize {
+        self.entries - self.free_entries.load(Relaxed)
+    }
+
+    pub(crate) fn note_touched(&self, region: Region) {
+        self.portal.note_touched(region);
     }
 
     pub(crate) fn is_emulated(&self) -> bool {

@@ -1,12 +1,14 @@
 //! A queue as users see it, and as jobs use it.
 
-use crate::trace::Trace;
+use crate::trace::{self, Trace};
 use crate::{
-    Capabilities, Device, Flight, OutOfReach, Port, QueueConfig, RawDescriptor, Refusal, View,
+    Capabilities, Device, Door, Flight, Health, Mode, OutOfReach, Pace, Port, QueueConfig,
+    RawDescriptor, Refusal, View, os,
 };
-use dml_descriptor::{Command, Descriptor, Flags, Op, Opcode, Progress, delta, dif};
+use dml_descriptor::{Command, Descriptor, Flags, Op, Opcode, Operand, Progress, crc, delta, dif};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
+use std::time::Instant;
 
 /// What a queue has been asked to do.
 #[derive(Debug, Default)]
@@ -32,22 +34,33 @@ pub struct Queue {
     pub socket: Option<u32>,
     /// Why it is not usable and what to do about that; `None` if it is.
     pub objection: Option<String>,
+    /// Whether it is usable, and using it takes it from no other program against the user's will:
+    /// it is shared, emulated or named.
+    pub is_ours: bool,
     /// Its statistics.
     pub counters: Counters,
+    /// Whether it answers.
+    pub health: Health,
+    /// Its device's speed and backlog.
+    pub pace: Arc<Pace>,
 }
 
-/// A usable queue, with its portal.
+/// A usable queue, with the way into it.
 pub struct OpenQueue {
     /// Its position among all of its machine's queues.
     pub index: usize,
     /// The queue.
     pub queue: Arc<Queue>,
-    /// Whether its device got a known CRC right. Shared by the device's queues; unset until tried.
-    pub crc_verdict: Arc<OnceLock<bool>>,
-    pub(crate) port: Arc<Port>,
+    /// Its flights whose jobs had others already.
+    pub spare_flights: AtomicUsize,
+    /// The jobs that were accepted when it was full, each for an entry that a spare flight had.
+    pub standby_jobs: AtomicUsize,
+    /// For CRC-32C and CRC-64, shared by the device's queues.
+    pub(crate) crc_verdicts: Arc<[OnceLock<bool>; 2]>,
+    pub(crate) door: Door,
+    /// What a closed door has led to.
+    pub(crate) late_port: OnceLock<Arc<Port>>,
     pub(crate) trace: Arc<Trace>,
-    /// Whether each exchange goes to stderr.
-    pub(crate) prints: bool,
     pub(crate) refuses_batches: AtomicBool,
     /// Whose turn it is among the equal candidates that this queue is the first of.
     pub(crate) turn: AtomicUsize,
@@ -55,12 +68,73 @@ pub struct OpenQueue {
 
 impl OpenQueue {
     /// Whether it can be trusted with this operation.
-    pub fn offers(&self, opcode: Opcode) -> bool {
-        let distrusted = match opcode {
-            Opcode::Batch => self.refuses_batches.load(Relaxed),
-            _ => opcode.checksums() && self.crc_verdict.get() == Some(&false),
-        };
-        self.queue.config.operations.contains(opcode) && !distrusted
+    pub fn offers(&self, op: &Op) -> bool {
+        let can = |capability| self.queue.device.capabilities.contains(capability);
+        self.queue.config.operations.contains(op.opcode())
+            && match *op {
+                Op::Crc { variant, .. } => {
+                    (!variant.wide || can(Capabilities::CRC_64))
+                        && self.crc_verdict(variant).get() != Some(&false)
+                }
+                Op::WideFill { .. } => can(Capabilities::WIDE_FILL),
+                _ => true,
+            }
+    }
+
+    /// Whether it takes batch descriptors.
+    pub fn takes_batches(&self) -> bool {
+        let config = &self.queue.config;
+        config.operations.contains(Opcode::Batch)
+            && config.max_batch > 1
+            && !self.refuses_batches.load(Relaxed)
+    }
+
+    /// Whether its device got a known CRC of this width right; unset until it has been tried.
+    pub fn crc_verdict(&self, variant: crc::Variant) -> &OnceLock<bool> {
+        &self.crc_verdicts[usize::from(variant.wide)]
+    }
+
+    fn port(&self) -> Option<&Arc<Port>> {
+        match &self.door {
+            Door::Open(port) => Some(port),
+            Door::Closed(_) => self.late_port.get(),
+        }
+    }
+
+    /// Whether using it would take it from other programs, with nobody having named it.
+    pub fn is_last_resort(&self) -> bool {
+        !self.queue.is_ours && self.port().is_none()
+    }
+
+    /// The entries that a job may fill beyond its first. A quarter is left for other jobs.
+    pub fn spare_entries(&self) -> usize {
+        let config = &self.queue.config;
+        let entries = if config.mode == Mode::Shared { config.threshold } else { config.size };
+        let allowed = entries.saturating_sub(entries.div_ceil(4)).max(1);
+        allowed.saturating_sub(self.port().map_or(0, |port| port.occupancy()))
+    }
+
+    /// How much worse than a few descriptors its transfer limit makes `len` bytes; 0 for no worse.
+    pub fn fuss(&self, len: usize) -> u32 {
+        (len / self.queue.config.max_transfer / 8).checked_ilog2().map_or(0, |log| log + 1)
+    }
+
+    /// How far its device is behind, in doublings from a tenth of a millisecond.
+    pub(crate) fn lag(&self, now: Instant) -> u32 {
+        let outlook = self.queue.pace.outlook(now);
+        let seconds = outlook.speed.map_or(0.0, |speed| outlook.backlog as f64 / speed);
+        ((seconds * 1e4) as u64).checked_ilog2().map_or(0, |log| log + 1)
+    }
+
+    /// Brings in an operand's pages for the device, and says whether that could be done.
+    ///
+    /// # Safety
+    ///
+    /// The operand is valid for its access.
+    pub unsafe fn touch(&self, operand: Operand) -> bool {
+        self.port().inspect(|port| port.note_touched(operand.region));
+        // SAFETY: the caller's promise.
+        operand.region.len == 0 || unsafe { os::touch(operand) }
     }
 
     /// Notes that it turned down a batch, which some kernels do whatever `op_cap` says.
@@ -68,48 +142,60 @@ impl OpenQueue {
         self.refuses_batches.store(true, Relaxed);
     }
 
-    /// The next part of `command` in a form that this queue accepts, less the hints that its
-    /// device lacks; `None` if no descriptor can express it.
-    pub fn fit(&self, command: &Command, progress: &Progress) -> Option<Command> {
+    /// The part of `command` from `start`, of at most `limit` bytes, in a form that this queue
+    /// accepts and less the hints that its device lacks; `None` if no descriptor can express it.
+    pub fn fit(
+        &self,
+        command: &Command,
+        progress: &Progress,
+        start: usize,
+        limit: usize,
+    ) -> Option<Command> {
         let config = &self.queue.config;
         let can = |capability| self.queue.device.capabilities.contains(capability);
-        let mut limit = config.max_transfer.min(Op::MAX_TRANSFER);
+        let mut most = config.max_transfer.min(Op::MAX_TRANSFER);
+        let mut op = progress.part_at(start, most.min(limit));
         // An erratum: some devices give a strip's destination its source's length, and then see an
         // overlap if the source starts within that.
-        if let Op::Dif { action: dif::Action::Strip, src, dst, .. } = progress.next_part(limit)
+        if let Op::Dif { action: dif::Action::Strip, src, dst, .. } = op
             && dst < src
         {
-            limit = limit.min(src - dst - 1);
+            most = most.min(src - dst - 1);
+            op = progress.part_at(start, most.min(limit));
         }
-        let mut op = progress.next_part(limit);
-        let expressible = match &mut op {
-            Op::DeltaCreate { capacity, .. } => {
-                *capacity = (*capacity).min(limit - limit % delta::ENTRY_LEN);
-                *capacity >= delta::MIN_CAPACITY
-            }
-            Op::DeltaApply { dst_len, .. } => *dst_len <= limit,
-            Op::CacheFlush { keep_lines, .. } => {
-                *keep_lines &= can(Capabilities::KEEP_FLUSHED_LINES);
-                true
-            }
-            Op::Crc { variant, .. } => !variant.wide || can(Capabilities::CRC_64),
-            Op::WideFill { .. } => can(Capabilities::WIDE_FILL),
-            Op::Dif { action: dif::Action::Generate, dst, .. } => {
-                dst.is_multiple_of(dif::FIELD_LEN)
-            }
-            other => other.overlap_distance().is_none() || can(Capabilities::OVERLAPPING_MOVE),
-        };
         let mut flags = command.flags - Flags::FENCE;
         for (hint, available) in [
             (Flags::BLOCK_ON_FAULT, config.block_on_fault),
             (Flags::CACHE_CONTROL, can(Capabilities::WRITE_TO_CACHE)),
             (Flags::TRAFFIC_CLASSES, config.traffic_class_b),
+            (Flags::DESTINATION_READBACK, can(Capabilities::DESTINATION_READBACK)),
         ] {
             if !available {
                 flags -= hint;
             }
         }
-        (expressible && op.has_descriptor() && op.size() <= limit).then_some(Command {
+        // 3.9: a record stays behind the data only if it travels in the same class.
+        if flags.intersects(Flags::ADDRESS2_TCB | Flags::ADDRESS3_TCB) {
+            flags |= Flags::RECORD_TCB;
+        }
+        // 3.11: what is written to the cache is not durable.
+        let is_durable = flags.contains(Flags::DESTINATION_READBACK);
+        let expressible = match &mut op {
+            Op::DeltaCreate { capacity, .. } => {
+                *capacity = (*capacity).min(most - most % delta::ENTRY_LEN);
+                *capacity >= delta::MIN_CAPACITY
+            }
+            Op::DeltaApply { dst_len, .. } => *dst_len <= most,
+            Op::CacheFlush { keep_lines, .. } => {
+                *keep_lines &= can(Capabilities::KEEP_FLUSHED_LINES) && !is_durable;
+                true
+            }
+            Op::Dif { action: dif::Action::Generate, dst, .. } => {
+                dst.is_multiple_of(dif::FIELD_LEN)
+            }
+            other => other.overlap_distance().is_none() || can(Capabilities::OVERLAPPING_MOVE),
+        };
+        (expressible && op.has_descriptor() && op.size() <= most).then_some(Command {
             op,
             flags,
             ..*command
@@ -123,7 +209,7 @@ impl OpenQueue {
     /// The commands' operands stay valid until the flight has landed.
     pub unsafe fn submit(&self, commands: &[Command], as_batch: bool) -> Result<Flight, Refusal> {
         // SAFETY: the caller's promise.
-        self.launch(|| unsafe { Flight::launch(&self.port, commands, as_batch) })
+        self.launch(|port| unsafe { Flight::launch(port, &self.queue, commands, as_batch) })
     }
 
     /// Makes a private copy of a descriptor that was built by hand, and of its list if it is a
@@ -137,8 +223,9 @@ impl OpenQueue {
         descriptor: Descriptor,
         views: &[View],
     ) -> Result<RawDescriptor, OutOfReach> {
+        let is_emulated = self.port().is_some_and(|port| port.is_emulated());
         // SAFETY: the caller's promise.
-        unsafe { RawDescriptor::check(descriptor, views, self.port.is_emulated()) }
+        unsafe { RawDescriptor::check(descriptor, views, is_emulated) }
     }
 
     /// Submits such a descriptor as it is, but with a record of the flight's own. It can be
@@ -149,13 +236,24 @@ impl OpenQueue {
     /// It came from this queue's [`Self::check`], whose views stay valid until the flight has landed.
     pub unsafe fn send(&self, raw: &RawDescriptor) -> Result<Flight, Refusal> {
         // SAFETY: the caller's promise.
-        let flight = self.launch(|| unsafe { Flight::launch_raw(&self.port, raw) })?;
+        let flight = self.launch(|port| unsafe { Flight::launch_raw(port, &self.queue, raw) })?;
         self.queue.counters.descriptors.fetch_add(1, Relaxed);
         Ok(flight)
     }
 
-    fn launch(&self, launch: impl FnOnce() -> Result<Flight, Refusal>) -> Result<Flight, Refusal> {
-        let launched = self.trace.follow(&self.queue, self.prints, launch);
+    fn launch(
+        &self,
+        launch: impl FnOnce(&Arc<Port>) -> Result<Flight, Refusal>,
+    ) -> Result<Flight, Refusal> {
+        let port = match (&self.door, self.late_port.get()) {
+            (Door::Open(port), _) | (_, Some(port)) => port,
+            (Door::Closed(open), None) => {
+                let port = open().map_err(Refusal::Unopened)?;
+                self.late_port.get_or_init(|| port)
+            }
+        };
+        let prints = trace::driver_prints(port.is_emulated());
+        let launched = self.trace.follow(&self.queue, prints, || launch(port));
         if matches!(launched, Err(Refusal::Full)) {
             self.queue.counters.refusals.fetch_add(1, Relaxed);
         }

@@ -1,6 +1,7 @@
 //! Keeping and printing the exchanges between a driver and its devices.
 
-use crate::{Flight, Queue, RecordSlot, Refusal};
+use crate::papers::Papers;
+use crate::{Flight, Queue, Refusal};
 use dml_descriptor::{Descriptor, Exchange, Record};
 use parking_lot::Mutex;
 use std::collections::VecDeque;
@@ -67,8 +68,8 @@ struct Entry {
 }
 
 enum Answer {
-    /// The flight's slots, and which of them is this descriptor's.
-    Awaited(Arc<[RecordSlot]>, usize),
+    /// The flight's papers, and this descriptor's index there.
+    Awaited(Arc<Papers>, usize),
     Settled(Option<Record>),
 }
 
@@ -88,7 +89,7 @@ impl Trace {
             queue: queue.config.name.clone(),
             descriptor,
             record: match answer {
-                Answer::Awaited(slots, index) => slots[index].read(),
+                Answer::Awaited(papers, index) => papers.slot(index).read(),
                 Answer::Settled(record) => record,
             },
         };
@@ -118,8 +119,8 @@ impl Trace {
         let mut log = self.log.lock();
         let mut flight = launch()?;
         let first = log.next;
-        for (descriptor, slots, index) in flight.submissions() {
-            let answer = Answer::Awaited(Arc::clone(slots), index);
+        for (descriptor, papers, index) in flight.submissions() {
+            let answer = Answer::Awaited(Arc::clone(papers), index);
             log.entries.push_back(Entry { queue: Arc::clone(queue), descriptor, answer });
             log.next += 1;
             if log.entries.len() > log.limit {
@@ -149,8 +150,8 @@ impl Watcher {
         if self.is_done.swap(true, Relaxed) {
             return;
         }
-        for ((descriptor, slots, index), number) in flight.submissions().zip(self.first..) {
-            let record = slots[index].read();
+        for ((descriptor, papers, index), number) in flight.submissions().zip(self.first..) {
+            let record = papers.slot(index).read();
             if self.prints {
                 print(&Exchange { queue: self.queue.config.name.clone(), descriptor, record });
             }

@@ -21,7 +21,7 @@ pub use tree::Tree;
 
 use dml_cpu::Kernels;
 use dml_descriptor::{OpcodeSet, Region};
-use dml_device::{Capabilities, Device, Inventory, Machine, Mode, Port, Portal, QueueConfig};
+use dml_device::{Capabilities, Device, Door, Inventory, Machine, Mode, Port, Portal, QueueConfig};
 use pages::{PageTables, Pages};
 use scheduler::{Scheduler, Setting, Speed};
 use std::collections::BTreeMap;
@@ -84,6 +84,12 @@ impl Emulator {
         &self.inventory
     }
 
+    /// Whether its devices take time of their own, by a speed or a latency.
+    pub fn has_speed(&self) -> bool {
+        let Speed { bytes_per_second, latency } = self.setting.speed;
+        bytes_per_second.is_finite() || !latency.is_zero()
+    }
+
     /// Which pages fault.
     pub fn page_faults(&self) -> PageFaults {
         if self.setting.pages.are_real() { PageFaults::Real } else { PageFaults::Injected }
@@ -103,10 +109,15 @@ impl Emulator {
 
     /// The machine that discovery finds in the emulator's tree, with portals into the emulator.
     pub fn machine(&self) -> Machine {
-        Machine::open(self.inventory.clone(), |device, queue| {
+        self.machine_of(None)
+    }
+
+    /// Like [`Self::machine`], with only the queues of these names usable, if any are given.
+    pub fn machine_of(&self, names: Option<&[String]>) -> Machine {
+        Machine::open_named(self.inventory.clone(), names, |device, queue| {
             let portal =
                 self.portal(&device.name, &queue.name).ok_or("the emulator has no such queue")?;
-            Ok(Arc::new(Port::new(portal, queue)))
+            Ok(Door::Open(Arc::new(Port::new(portal, queue))))
         })
     }
 
@@ -125,7 +136,7 @@ impl Emulator {
         &self.tree
     }
 
-    /// Makes every page that the region touches fault, until restored or waited for.
+    /// Makes every page that the region touches fault, until restored, waited for or touched for a retry.
     pub fn evict(&self, region: Region) {
         self.setting.pages.evict(region);
     }
@@ -192,6 +203,7 @@ pub fn plain_machine() -> Inventory {
         max_batch: 32,
         operations,
         ats_disabled: false,
+        prs_disabled: false,
         traffic_class_b: true,
     };
     let device = Device {

@@ -168,6 +168,7 @@ impl Tree {
                 ("max_batch_size", &queue.max_batch),
                 ("op_config", &capability_words(queue.operations)),
                 ("ats_disable", &u8::from(queue.ats_disabled)),
+                ("prs_disable", &u8::from(queue.prs_disabled)),
                 ("group_id", &queue.group.map_or(-1, i64::from)),
                 ("priority", &10),
                 ("name", &queue.label),

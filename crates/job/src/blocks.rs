@@ -46,6 +46,14 @@ pub(crate) async unsafe fn run(
             op => rounds.check_apart(op, None).await,
         }
     };
+    // Only the run's own fields are still at a silent device's mercy, so the CPU can start afresh.
+    let is_automatic = route.is_some_and(|route| route.automatic);
+    if is_automatic
+        && outputs.as_ref().is_err_and(|failure| failure.status == Status::IntlHardwareTimeout)
+    {
+        // SAFETY: the module's contract.
+        return unsafe { Box::pin(software::run(context, &Work::Single(*command))).await };
+    }
     Report { begun: rounds.done > 0, trace: rounds.trace, ..Report::from(outputs) }
 }
 
@@ -70,7 +78,7 @@ impl Rounds<'_> {
             // SAFETY: the module's contract covers the work, which is made of parts of the command.
             let report = unsafe {
                 match self.route {
-                    Some(route) => Box::pin(hardware::run(self.context, route, work, None)).await,
+                    Some(route) => Box::pin(hardware::run(self.context, route, work)).await,
                     None => Box::pin(software::run(self.context, work)).await,
                 }
             };

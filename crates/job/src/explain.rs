@@ -33,8 +33,8 @@ fn message(job: &Job, outputs: &Outputs, names: &Names) -> String {
                 "first"
             };
             format!(
-                "{name} stopped at a page fault with the {end} {completed} bytes done; touch the memory and run the \
-                 rest, block on faults, or use the automatic path"
+                "{name} stopped at a page fault with the {end} {completed} bytes done; use the path's retrying() or \
+                 job.retry to go on after faults, or run the rest yourself, or use the automatic path"
             )
         }
         Status::DifCheckError => {

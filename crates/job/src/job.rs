@@ -76,9 +76,16 @@ impl Flags {
     /// The bits that belong in this operation's descriptor.
     #[inline]
     pub(crate) fn for_descriptor(self, opcode: Opcode) -> descriptor::Flags {
-        descriptor::Flags::from_bits_retain(
-            (self.bits() as u16 & FLAG_RULES[opcode as usize].1).into(),
-        )
+        let forwarded = self.bits() as u16 & FLAG_RULES[opcode as usize].1;
+        let mut flags = descriptor::Flags::from_bits_retain(forwarded.into());
+        let is_durable = self.contains(Self::DST1_DURABLE)
+            || opcode == Opcode::Dualcast && self.contains(Self::DUALCAST_DST2_DURABLE);
+        // Specification, 3.11: a write is durable once it has been read back from memory.
+        if is_durable {
+            flags = (flags | descriptor::Flags::DESTINATION_READBACK)
+                - descriptor::Flags::CACHE_CONTROL;
+        }
+        flags
     }
 }
 

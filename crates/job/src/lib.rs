@@ -4,6 +4,7 @@
 //! through [`Cpu::run_now`]. Anything else becomes a [`Run`], by way of [`start`]: a future that
 //! any thread can step, which yields between pieces of CPU work and while a device is busy.
 
+mod advisor;
 mod blocks;
 mod cpu;
 mod explain;
@@ -11,6 +12,7 @@ mod failure;
 mod hardware;
 mod job;
 mod outputs;
+mod parts;
 mod platform;
 mod raw;
 mod route;
@@ -19,6 +21,7 @@ mod software;
 mod status;
 mod validate;
 
+pub use advisor::Trial;
 pub use cpu::{Cpu, Tuning};
 pub use explain::{explain, explain_batch};
 pub use failure::{Attempt, Failure, Names, Term};

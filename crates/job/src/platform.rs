@@ -1,5 +1,8 @@
 //! A machine's devices, and the policy for using them.
 
+use crate::advisor::{Advisor, Class};
+use crate::{Trial, Work};
+use dml_descriptor::{Op, Opcode};
 use dml_device::{Directory, Inventory, Machine, Place, os};
 use std::sync::atomic::AtomicU64;
 use std::{path::Path, time::Duration};
@@ -9,6 +12,9 @@ use std::{path::Path, time::Duration};
 pub struct PlatformOptions {
     /// The automatic path keeps smaller jobs on the CPU.
     pub offload_len: usize,
+    /// Whether the automatic path goes by the speeds that it observes. Otherwise it gives devices
+    /// every job from `offload_len` up, and counts a batch as one job.
+    pub learns: bool,
     /// How long a device may leave a job without an answer.
     pub timeout: Duration,
     /// The node that callers count as being on; `None` to ask the operating system.
@@ -17,7 +23,8 @@ pub struct PlatformOptions {
 
 impl Default for PlatformOptions {
     fn default() -> Self {
-        Self { offload_len: 64 << 10, timeout: Duration::from_secs(30), caller_node: None }
+        let timeout = Duration::from_secs(30);
+        Self { offload_len: 64 << 10, learns: false, timeout, caller_node: None }
     }
 }
 
@@ -29,18 +36,58 @@ pub struct Platform {
     pub options: PlatformOptions,
     /// Bytes that were meant for a device and were done by the CPU.
     pub fallback_bytes: AtomicU64,
+    /// Set if the policy is to learn.
+    advisor: Option<Box<Advisor>>,
 }
 
 impl Platform {
     /// A platform over queues that are already open.
-    pub const fn new(machine: Machine, options: PlatformOptions) -> Self {
-        Self { machine, options, fallback_bytes: AtomicU64::new(0) }
+    pub fn new(machine: Machine, options: PlatformOptions) -> Self {
+        let advisor = (options.learns && machine.has_own_queue()).then(Advisor::new);
+        Self { machine, options, fallback_bytes: AtomicU64::new(0), advisor }
     }
 
-    /// Discovers the devices under one root and opens their nodes under another.
-    pub fn open(sysfs_root: &Path, dev_root: &Path, options: PlatformOptions) -> Self {
+    /// Discovers the devices under one root, whose nodes are under another. With `names`, it uses
+    /// no other queues than those.
+    pub fn open(
+        sysfs_root: &Path,
+        dev_root: &Path,
+        names: Option<&[String]>,
+        options: PlatformOptions,
+    ) -> Self {
         let inventory = Inventory::discover(&Directory(sysfs_root.into()));
-        Self::new(Machine::open(inventory, |_, queue| os::open_port(dev_root, queue)), options)
+        let machine = Machine::open_named(inventory, names, |device, queue| {
+            os::open_door(dev_root, device, queue)
+        });
+        Self::new(machine, options)
+    }
+
+    /// Whether the automatic path offers this job to devices. For a blocking call, a no counts
+    /// towards the next look at them.
+    #[inline]
+    pub fn offloads(&self, opcode: Opcode, size: usize, is_blocking: bool) -> bool {
+        let keeps_on_cpu = |advisor: &Advisor| advisor.keeps_on_cpu(Class::of(opcode, size));
+        size >= self.options.offload_len
+            && self.machine.has_own_queue()
+            && !(is_blocking && self.advisor.as_deref().is_some_and(keeps_on_cpu))
+    }
+
+    /// Whether work that it [offloads](Self::offloads) has any descriptor that is worth sending.
+    pub fn has_use_for(&self, work: &Work) -> bool {
+        work.commands().iter().any(|command| match command.op {
+            Op::Scan(scan) => scan.block_len() >= self.options.offload_len,
+            op => op.size() >= self.least_task_len(),
+        })
+    }
+
+    /// The automatic path keeps a batch's smaller tasks on the CPU.
+    pub(crate) const fn least_task_len(&self) -> usize {
+        if self.options.learns { self.options.offload_len } else { 0 }
+    }
+
+    /// If the policy is to learn, how to do a blocking call that it [offloads](Self::offloads).
+    pub fn begin_trial(&self, work: &Work) -> Option<Trial<'_>> {
+        Some(Trial::begin(self.advisor.as_ref()?, work.opcode(), work.size()))
     }
 
     /// Where a job submitted by this thread wants its device.

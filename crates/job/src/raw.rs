@@ -63,6 +63,9 @@ async unsafe fn exchange(
                 "{name} had no room within {time} ms, so nothing was sent; check the device with `dml selftest`, \
                  or raise the platform's timeoutMs"
             ),
+            Err(Refusal::Unopened(reason)) => {
+                fail!(WorkQueuesNotAvailable, "{name} is unusable: {reason}")
+            }
             Err(Refusal::Failed(error)) => fail!(
                 InitHwNotSupported,
                 "the kernel refused the descriptor for {name}: {error}; look for idxd messages in its log"

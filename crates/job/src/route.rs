@@ -2,7 +2,7 @@
 
 use crate::run::Context;
 use crate::{Barrier, Cpu, Platform, Run, blocks, hardware, software};
-use dml_descriptor::{Command, Op};
+use dml_descriptor::{Command, Op, Opcode};
 use dml_device::Place;
 use std::sync::Arc;
 
@@ -47,6 +47,11 @@ impl Work {
         }
     }
 
+    /// Its operation's number.
+    pub const fn opcode(&self) -> Opcode {
+        if let Self::Single(command) = self { command.op.opcode() } else { Opcode::Batch }
+    }
+
     /// Its tasks, if it is a batch, and otherwise 0.
     pub fn task_count(&self) -> usize {
         if let Self::Batch { tasks, .. } = self { tasks.len() } else { 0 }
@@ -80,18 +85,29 @@ pub struct Route {
     pub place: Place,
     /// Whether the CPU steps in when they cannot do the job.
     pub automatic: bool,
+    /// Without the CPU: whether the job waits for room, and goes on after page faults.
+    pub retries: bool,
+    /// Whether the caller has nothing to do but wait.
+    pub is_blocking: bool,
+    /// The CPU's bytes a second, if it is to work along with the devices. See [`crate::Trial`].
+    pub cpu_speed: Option<f32>,
 }
 
 impl Path {
-    /// Whether a job of `size` bytes on this path is offered to the platform's devices.
+    /// Whether a job of `size` bytes on this path is offered to the platform's devices. See
+    /// [`Platform::offloads`].
     #[inline]
-    pub fn offloads(self, size: usize, platform: &Platform) -> bool {
+    pub fn offloads(
+        self,
+        platform: &Platform,
+        opcode: Opcode,
+        size: usize,
+        is_blocking: bool,
+    ) -> bool {
         match self {
             Self::Software => false,
             Self::Hardware => true,
-            Self::Auto => {
-                size >= platform.options.offload_len && platform.machine.has_usable_queue()
-            }
+            Self::Auto => platform.offloads(opcode, size, is_blocking),
         }
     }
 }
@@ -115,13 +131,6 @@ pub struct Request {
 /// The work came from [`crate::Job::validate`], and its buffers stay valid until the run
 /// [is quiet](Run::is_quiet).
 pub unsafe fn start(Request { work, cpu, route, after }: Request) -> Arc<Run> {
-    // The automatic path judges a scan by its blocks, as each is a descriptor.
-    let route = route.filter(|route| match work {
-        Work::Single(Command { op: Op::Scan(scan), .. }) if route.automatic => {
-            Path::Auto.offloads(scan.block_len(), &route.platform)
-        }
-        _ => true,
-    });
     if let Some(command) = blocks::by_rounds(&work, route.as_ref()) {
         return Run::new(cpu, |context| async move {
             // SAFETY: the caller's promise.
@@ -130,10 +139,8 @@ pub unsafe fn start(Request { work, cpu, route, after }: Request) -> Arc<Run> {
     }
     // Two futures and not one, so that work on the CPU does not carry the room for a device's.
     match route {
-        Some(route) => Run::new(cpu, |context: Context| async move {
-            // SAFETY: the caller's promise.
-            unsafe { hardware::run(&context, &route, &work, after.as_ref()).await }
-        }),
+        // SAFETY: the caller's promise.
+        Some(route) => unsafe { hardware::start(cpu, route, work, after) },
         None => Run::new(cpu, |context: Context| async move {
             context.after(after.as_ref()).await;
             // SAFETY: the caller's promise.

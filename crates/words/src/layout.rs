@@ -58,6 +58,8 @@ layout! {
     PLATFORM: 1,
     NUMA_ID: 1,
     ONLY_QUEUE: 1,
+    /// The `ROUTING_` bits.
+    ROUTING: 1,
     THREAD_POOL: 1,
     WAIT_MODE: 1,
     BATCH_LENGTH: 1,
@@ -99,6 +101,12 @@ constants! {
     REPLY_TRACE = 64,
     /// The job changes its `crc64`.
     REPLY_CRC64 = 128,
+    /// A device that missed its timeout can still reach the job's memory.
+    REPLY_STRANDED = 256,
+    /// The hardware path waits for room, and goes on after page faults.
+    ROUTING_RETRY = 1,
+    /// The next direct call declines work that the platform's automatic path would offload.
+    ROUTING_DIRECT = 2,
     MAX_BATCH_SLOTS = 1 << 22,
 }
 

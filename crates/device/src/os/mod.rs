@@ -8,6 +8,7 @@ mod device_node;
 mod mapped;
 #[cfg(target_os = "linux")]
 mod numa;
+mod pages;
 #[cfg(any(test, not(target_os = "linux")))]
 #[cfg_attr(
     target_os = "linux",
@@ -18,6 +19,7 @@ mod umwait;
 
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 pub use mapped::MappedPortal;
+pub use pages::touch;
 #[cfg(not(target_os = "linux"))]
 pub use portable::*;
 pub use umwait::doze;

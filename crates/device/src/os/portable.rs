@@ -1,11 +1,11 @@
 //! Away from Linux there is no driver, and one node that holds everything.
 
-use crate::{Port, QueueConfig};
+use crate::{Device, Door, QueueConfig};
 use dml_descriptor::Region;
-use std::{io, path::Path, sync::Arc};
+use std::{io, path::Path};
 
 /// Always fails: only Linux has the driver.
-pub fn open_port(_dev_root: &Path, _config: &QueueConfig) -> Result<Arc<Port>, String> {
+pub fn open_door(_dev_root: &Path, _: &Device, _: &QueueConfig) -> Result<Door, String> {
     Err("DSA devices need Linux; use the emulator here".into())
 }
 

@@ -11,7 +11,7 @@ use crate::sync::{Condvar, Mutex, MutexGuard};
 use crate::{Failure, Rules};
 use backlog::{Backlog, Task};
 use dml_cpu::Kernels;
-use dml_descriptor::{Descriptor, Exchange};
+use dml_descriptor::{Descriptor, Exchange, Region};
 use dml_device::{Device, Mode, Portal, trace};
 use fastrand::Rng;
 use std::time::{Duration, Instant};
@@ -280,6 +280,10 @@ impl Portal for EmulatedPortal {
         // A drain may have been waiting for them.
         self.scheduler.rouse(&state);
         true
+    }
+
+    fn note_touched(&self, region: Region) {
+        self.scheduler.setting.pages.bring_in_region(region);
     }
 
     fn is_emulated(&self) -> bool {

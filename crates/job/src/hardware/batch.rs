@@ -1,101 +1,327 @@
-//! Batches on devices: as batch descriptors where a queue takes them, and otherwise singly.
+//! Batches on devices: groups of tasks in a window, as batch descriptors where a queue takes them.
 
+use super::Offload;
+use super::allot::Demand;
+use super::operation::Operation;
+use super::probe::Probe;
 use super::select::blocks_on_fault;
-use super::{Answer, Offload, Plan, probe};
-use crate::{Attempt, Outputs, Status};
-use dml_descriptor::{Code, Command, Flags, Op, Opcode, Progress};
-use dml_device::OpenQueue;
+use super::verdict::{self, Verdict};
+use super::window::{Landing, Offer, Window};
+use crate::software::TASK_OVERHEAD;
+use crate::{Attempt, Failure, Outputs, Status};
+use dml_descriptor::{Command, Flags, Op, Opcode, Outcome, Progress};
+use dml_device::{Flight, OpenQueue, Refusal};
+use std::collections::VecDeque;
+use std::ops::Range;
 
 /// The most single descriptors that are offered to a queue at once.
 const MOST_SINGLES: usize = 128;
+/// Keeps a step short.
+const TASKS_PER_STEP: usize = 1024;
 
-impl Offload<'_> {
-    /// Runs tasks, adding their outputs to `ran`, until a fence follows a failure.
-    pub(super) async fn run_batch(
-        &mut self,
-        tasks: &[Command],
-        ran: &mut Vec<Outputs>,
-    ) -> Attempt<()> {
-        let (mut failed, mut stuck) = (false, false);
-        while let rest @ [first, ..] = &tasks[ran.len()..]
-            && !first.is_barred(failed)
-        {
-            let before = ran.len();
-            // After a failure, the next fence must not reach a device that knows nothing of it.
-            let offered = if stuck { &rest[..1] } else { rest };
-            match self.send(first, |queue| plan(queue, offered, !failed)).await? {
-                Some(answer) => self.absorb_group(answer, rest, ran).await,
-                None => {
-                    ran.push(self.run_alone(first).await?);
-                    self.context.take_turns().await;
-                }
-            }
-            // A fault on a batch's list can leave all of it undone. One task alone needs no list.
-            stuck = ran.len() == before;
-            failed |= ran[before..].iter().any(|outputs| outputs.status != Status::Ok);
+/// What has become of a task whose outputs are not in the log yet.
+enum Fate<'a> {
+    Flying,
+    Done(Outputs),
+    /// It is to run by itself once nothing is in flight, from a device's answer if it has one.
+    Alone(Option<(&'a OpenQueue, Outcome)>),
+}
+
+/// The tasks of a flight.
+struct Group {
+    tasks: Range<usize>,
+    as_batch: bool,
+}
+
+/// A batch on its way. Its unsafe blocks rest on the contract of [`super::start`].
+pub(super) struct Batch<'a> {
+    offload: &'a Offload<'a>,
+    tasks: &'a [Command],
+    /// The outputs of the leading tasks.
+    ran: &'a mut Vec<Outputs>,
+    /// Whether any of those failed.
+    has_failed: bool,
+    /// The tasks that follow those, as far as they have been handed out.
+    fates: VecDeque<Fate<'a>>,
+    /// The bytes in all tasks, and in those that have not been handed out.
+    size: usize,
+    unclaimed: usize,
+    /// Whether no more may be handed out until all have been logged: one of them is to run alone,
+    /// or a device is seeing to a fence among them.
+    is_draining: bool,
+    window: Window<'a, Group>,
+    failure: Option<Box<Failure>>,
+}
+
+impl<'a> Batch<'a> {
+    pub(super) fn new(
+        offload: &'a Offload<'a>,
+        tasks: &'a [Command],
+        size: usize,
+        ran: &'a mut Vec<Outputs>,
+    ) -> Self {
+        Self {
+            offload,
+            tasks,
+            ran,
+            has_failed: false,
+            fates: VecDeque::new(),
+            size,
+            unclaimed: size,
+            is_draining: false,
+            window: Window::new(offload),
+            failure: None,
         }
-        Ok(())
     }
 
-    /// Takes the answers of the leading tasks that ran. A device drops the rest at a fence after a
-    /// failure; if that was a fault which the CPU mends here, they are sent again.
-    async fn absorb_group(
-        &mut self,
-        answer: Answer<'_>,
-        tasks: &[Command],
-        ran: &mut Vec<Outputs>,
-    ) {
-        let Answer { queue, plan, flight } = answer;
-        self.note(queue, &flight);
-        let records: Vec<_> = flight.records().collect();
-        if records.is_empty()
-            && flight.first_exchange().1.outcome(Opcode::Batch).code != Code::BatchListFault
+    /// Runs the tasks, until a fence follows a failure.
+    pub(super) async fn finish(&mut self) -> Attempt<()> {
+        // The first step may be on a thread that only wants to submit, so the CPU does nothing in it.
+        let mut cpu_budget = 0;
+        loop {
+            let has_advanced = self.harvest() | self.hand_out(cpu_budget);
+            cpu_budget = self.offload.context.cpu.tuning.piece_len();
+            if self.window.is_empty() {
+                self.failure.take().map_or(Ok(()), Err)?;
+                let next = self.tasks.get(self.ran.len());
+                let Some(task) = next.filter(|task| !task.is_barred(self.has_failed)) else {
+                    return Ok(());
+                };
+                if let Some(&Fate::Alone(answer)) = self.fates.front() {
+                    self.fates[0] = Fate::Done(self.run_alone(task, answer).await?);
+                    self.log();
+                    self.offload.context.take_turns().await;
+                    continue;
+                }
+            }
+            if has_advanced {
+                self.offload.context.take_turns().await;
+            } else {
+                self.window.pause().await;
+            }
+        }
+    }
+
+    async fn run_alone(
+        &self,
+        task: &Command,
+        answer: Option<(&OpenQueue, Outcome)>,
+    ) -> Attempt<Outputs> {
+        let Some((queue, outcome)) = answer else { return self.offload.run_command(task).await };
+        let mut operation = Operation::new(self.offload, task);
+        operation.resume_from(queue, &outcome);
+        operation.finish().await
+    }
+
+    /// Moves the leading tasks that are done to the log.
+    fn log(&mut self) {
+        while let Some(&Fate::Done(outputs)) = self.fates.front() {
+            self.fates.pop_front();
+            self.has_failed |= outputs.status != Status::Ok;
+            self.ran.push(outputs);
+        }
+        self.is_draining &= !self.fates.is_empty();
+    }
+
+    /// The first task that has not been handed out, if it may begin now.
+    fn next_task(&self) -> Option<&'a Command> {
+        let task = self.tasks.get(self.ran.len() + self.fates.len())?;
+        let is_fenced_off = task.is_barred(self.has_failed || !self.fates.is_empty());
+        (!is_fenced_off && !self.is_draining && self.failure.is_none()).then_some(task)
+    }
+
+    fn push(&mut self, fate: Fate<'a>) {
+        let size = self.tasks[self.ran.len() + self.fates.len()].op.size();
+        self.unclaimed = self.unclaimed.saturating_sub(size);
+        self.is_draining |= matches!(fate, Fate::Alone(_));
+        self.fates.push_back(fate);
+    }
+
+    /// Gives tasks to devices, and about `cpu_budget` bytes of them to the CPU. Says whether
+    /// anything came of that.
+    fn hand_out(&mut self, mut cpu_budget: usize) -> bool {
+        let (offload, handed_out) = (self.offload, self.ran.len() + self.fates.len());
+        let (cpu, least_len) = (&offload.context.cpu, offload.least_task_len());
+        let mut has_advanced = false;
+        while self.ran.len() + self.fates.len() < handed_out + TASKS_PER_STEP
+            && let Some(task) = self.next_task()
         {
-            // The device turned down the batch itself.
+            let size = task.op.size();
+            let offer = if size < least_len { Ok(Offer::Later) } else { self.offer(task) };
+            let is_for_cpu = size < least_len || offload.cpu_speed().is_some();
+            match offer {
+                Ok(Offer::Taken) => {}
+                Ok(Offer::Later) if !is_for_cpu => break,
+                Ok(offer @ (Offer::Later | Offer::Overflows))
+                    if size <= cpu.tuning.piece_len().max(least_len) =>
+                {
+                    offload.begin();
+                    if cpu_budget == 0 {
+                        return true;
+                    }
+                    cpu_budget = cpu_budget.saturating_sub(size + TASK_OVERHEAD);
+                    offload.count_fallback(if offer == Offer::Overflows { size } else { 0 });
+                    // SAFETY: the type's contract.
+                    self.push(Fate::Done(unsafe { cpu.run_now(task) }));
+                    self.log();
+                }
+                Ok(_) => self.push(Fate::Alone(None)),
+                Err(failure) => self.failure = Some(failure),
+            }
+            has_advanced = true;
+        }
+        has_advanced
+    }
+
+    /// Offers devices the group that begins with this task.
+    fn offer(&mut self, task: &Command) -> Attempt<Offer> {
+        let start = self.ran.len() + self.fates.len();
+        let demand = Demand {
+            len: self.unclaimed,
+            job_len: self.size,
+            is_divisible: true,
+            cpu_speed: self.offload.cpu_speed(),
+        };
+        let grouping = Grouping {
+            tasks: &self.tasks[start..],
+            least_len: self.offload.least_task_len(),
+            // A device knows nothing of the tasks in other flights, or of earlier failures.
+            may_fence: self.fates.is_empty() && !self.has_failed,
+        };
+        let mut taken = 0;
+        let offer = self.window.offer(task, demand, |queue, limit| {
+            // SAFETY: the type's contract, and the window watches the flight until it has landed.
+            let Some((flight, as_batch)) = unsafe { grouping.send(queue, limit) }? else {
+                return Ok(None);
+            };
+            taken = flight.command_count();
+            Ok(Some((flight, Group { tasks: start..start + taken, as_batch })))
+        });
+        (0..taken).for_each(|_| self.push(Fate::Flying));
+        self.is_draining |= self.tasks[start..start + taken].iter().skip(1).any(is_fenced);
+        offer
+    }
+
+    fn harvest(&mut self) -> bool {
+        let mut landings = Vec::new();
+        let harvested = self.window.harvest(&mut landings);
+        for Landing { queue, work: group, flight } in landings {
+            let tasks = &self.tasks[group.tasks.clone()];
+            match flight {
+                Some(flight) => self.absorb(queue, &group, flight),
+                None if tasks.iter().all(|task| self.offload.outlives_silence(&task.op)) => {
+                    group.tasks.for_each(|index| self.settle(index, Fate::Alone(None)));
+                }
+                None => _ = self.failure.get_or_insert_with(|| self.offload.silence(queue)),
+            }
+        }
+        self.log();
+        harvested.unwrap_or_else(|failure| {
+            self.failure.get_or_insert(failure);
+            true
+        })
+    }
+
+    fn settle(&mut self, index: usize, fate: Fate<'a>) {
+        self.is_draining |= matches!(fate, Fate::Alone(_));
+        self.fates[index - self.ran.len()] = fate;
+    }
+
+    /// A device leaves tasks out after a fault on the list, and at a fence after a failure. That
+    /// may be one which is mended here, so they get another chance.
+    fn absorb(&mut self, queue: &'a OpenQueue, group: &Group, mut flight: Flight) {
+        let own = flight.first_exchange().1.outcome(Opcode::Batch);
+        if group.as_batch && Verdict::of(&Op::Nop, &own) == Verdict::Refused {
             queue.stop_batching();
         }
-        drop(flight);
-        for ((task, sent), record) in tasks.iter().zip(&plan.commands).zip(&records) {
-            let mut progress = Progress::new(task.op);
-            let rest = self.absorb(queue, &mut progress, &sent.op, record);
-            self.settle(rest, &mut progress).await;
-            // SAFETY: the contract of `hardware::run`.
-            ran.push(unsafe { Outputs::of(task, progress.outcome()) });
+        let mut is_worked = true;
+        for (member, index) in group.tasks.clone().enumerate() {
+            let task = &self.tasks[index];
+            let outcome = flight.record(member).map(|record| record.outcome(task.op.opcode()));
+            is_worked &= outcome.is_some_and(|outcome| verdict::count(queue, &task.op, &outcome));
+            // SAFETY: the type's contract.
+            let exact = outcome.and_then(|outcome| unsafe { super::exact_outputs(task, &outcome) });
+            let alone = Fate::Alone(outcome.map(|outcome| (queue, outcome)));
+            self.settle(index, exact.map_or(alone, Fate::Done));
+        }
+        if is_worked {
+            flight.note_worked();
         }
     }
 }
 
-/// The leading tasks that this queue can take together, if the first is one of them.
-fn plan(queue: &OpenQueue, tasks: &[Command], may_fence: bool) -> Option<Plan> {
-    let config = &queue.queue.config;
-    let batches = queue.offers(Opcode::Batch) && config.max_batch > 1;
-    let mut may_fence = may_fence && batches;
-    let mut commands = Vec::new();
-    for task in tasks.iter().take(if batches { config.max_batch } else { MOST_SINGLES }) {
-        let is_first = commands.is_empty();
-        let fenced = !is_first && task.flags.contains(Flags::FENCE);
-        // Selection has weighed block-on-fault for the first task only.
-        let wants_another_queue = !is_first
-            && blocks_on_fault(task)
-            && !config.block_on_fault
-            && !blocks_on_fault(&tasks[0]);
-        if fenced && !may_fence || wants_another_queue {
-            break;
+const fn is_fenced(task: &Command) -> bool {
+    task.flags.contains(Flags::FENCE)
+}
+
+/// The tasks that a flight's are taken from.
+struct Grouping<'a> {
+    tasks: &'a [Command],
+    /// Smaller ones are for the CPU.
+    least_len: usize,
+    may_fence: bool,
+}
+
+impl Grouping<'_> {
+    /// Submits leading tasks of up to `limit` bytes, and says whether that was as a batch. Gives
+    /// `None` if the first cannot go in one descriptor.
+    ///
+    /// # Safety
+    ///
+    /// As for [`OpenQueue::submit`].
+    unsafe fn send(
+        &self,
+        queue: &OpenQueue,
+        limit: usize,
+    ) -> Result<Option<(Flight, bool)>, Refusal> {
+        let commands = self.fit(queue, limit);
+        let as_batch = queue.takes_batches() && commands.len() > 1;
+        if commands.is_empty() || !as_batch && commands.iter().any(is_fenced) {
+            return Ok(None);
         }
-        let Some(mut command) = fit_whole(queue, task) else { break };
-        command.flags.set(Flags::FENCE, fenced);
-        commands.push(command);
-        // The CPU may have to read this task's source again, before a later task changes it.
-        may_fence &= task.op.opcode() != Opcode::ComparePattern;
+        // SAFETY: the caller's promise.
+        match unsafe { queue.submit(&commands, as_batch) } {
+            Err(Refusal::Failed(_)) if as_batch => {
+                queue.stop_batching();
+                // SAFETY: the caller's promise.
+                unsafe { self.send(queue, limit) }
+            }
+            sent => sent.map(|flight| Some((flight, as_batch))),
+        }
     }
-    (!commands.is_empty()).then_some(Plan { as_batch: batches && commands.len() > 1, commands })
+
+    fn fit(&self, queue: &OpenQueue, limit: usize) -> Vec<Command> {
+        let (config, batches) = (&queue.queue.config, queue.takes_batches());
+        let most =
+            if batches { config.max_batch } else { queue.spare_entries().clamp(1, MOST_SINGLES) };
+        let (mut may_fence, mut commands, mut len) = (self.may_fence && batches, Vec::new(), 0);
+        for task in self.tasks.iter().take(most) {
+            let (is_first, size) = (commands.is_empty(), task.op.size());
+            let fenced = !is_first && is_fenced(task);
+            // Selection has weighed block-on-fault for the first task only.
+            let wants_another_queue =
+                blocks_on_fault(task) && !config.block_on_fault && !blocks_on_fault(&self.tasks[0]);
+            len += size;
+            let is_too_much = len > limit && (!is_first || size > 2 * limit);
+            if fenced && !may_fence || wants_another_queue || is_too_much || size < self.least_len {
+                break;
+            }
+            let Some(mut command) = fit_whole(queue, task) else { break };
+            command.flags.set(Flags::FENCE, fenced);
+            commands.push(command);
+            // The CPU may have to read this task's source again, before a later task changes it.
+            may_fence &= task.op.opcode() != Opcode::ComparePattern;
+        }
+        commands
+    }
 }
 
 /// The task as one descriptor. Deltas go alone, as the CPU has a hand in both kinds.
 fn fit_whole(queue: &OpenQueue, task: &Command) -> Option<Command> {
     let is_delta = matches!(task.op, Op::DeltaCreate { .. } | Op::DeltaApply { .. });
-    if is_delta || !queue.offers(task.op.opcode()) || probe::is_due(queue, task) {
+    if is_delta || !queue.offers(&task.op) || Probe::due(queue, &task.op).is_some() {
         return None;
     }
-    queue.fit(task, &Progress::new(task.op)).filter(|command| command.op.size() == task.op.size())
+    let fitted = queue.fit(task, &Progress::new(task.op), 0, usize::MAX);
+    fitted.filter(|command| command.op.size() == task.op.size())
 }

@@ -1,295 +1,254 @@
-//! Running work on devices: split to their limits, with the CPU taking what they cannot do.
+//! Running work on devices, all of them at once, with the CPU beside them or in their place.
+//!
+//! An `operation` or a `batch` keeps a `window` of flights over the queues that `select` finds.
+//! `allot` says how much each device should have, and `verdict` what its answers mean.
 
+mod allot;
 mod batch;
+mod operation;
 mod probe;
 mod select;
+mod verdict;
+mod window;
 
-use crate::run::{Context, Watch};
-use crate::{Attempt, Barrier, Outputs, Report, Route, Status, Trace, Work, fail, software};
-use dml_descriptor::{Code, Command, Op, Opcode, Outcome, Progress, Record};
-use dml_device::{Flight, OpenQueue, Refusal};
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
+use crate::run::Context;
+use crate::{
+    Attempt, Barrier, Cpu, Failure, Outputs, Report, Route, Run, Status, Trace, Work, software,
+};
+use batch::Batch;
+use dml_descriptor::{Command, Op, Outcome, Progress};
+use dml_device::{Flight, OpenQueue};
+use operation::Operation;
+use parking_lot::Mutex;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+use verdict::Verdict;
+use window::{Cargo, Sent};
 
-/// Commands fitted to one queue.
-struct Plan {
-    commands: Vec<Command>,
-    as_batch: bool,
-}
-
-impl Plan {
-    fn single(command: Command) -> Self {
-        Self { commands: vec![command], as_batch: false }
-    }
-}
-
-/// A plan that a queue has carried out.
-struct Answer<'a> {
-    queue: &'a OpenQueue,
-    plan: Plan,
-    flight: Flight,
-}
-
-/// A plan that a queue has taken.
-struct Sent<'a> {
-    queue: &'a OpenQueue,
-    plan: Plan,
-    watch: Watch<'a>,
-}
-
-/// What becomes of the rest of an operation after a device's answer.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Rest {
-    /// With the devices, if there is any.
-    Stays,
-    /// The CPU does it in their place.
-    FallsBack,
-    /// The CPU finds the exact end, near where the device stopped.
-    IsRefined,
-}
+type Rest<'a> = Pin<Box<dyn Future<Output = Report> + Send + 'a>>;
 
 /// One job's dealings with the devices of its route.
-pub(crate) struct Offload<'a> {
+struct Offload<'a> {
     context: &'a Context,
     route: &'a Route,
-    queues: &'a [OpenQueue],
+    /// `None` if the platform is closed.
+    queues: Option<Arc<[OpenQueue]>>,
     /// Once any of the job is done, a full queue delays it and no longer turns it away.
-    begun: bool,
-    trace: Option<Box<Trace>>,
+    begun: AtomicBool,
+    trace: Mutex<Option<Box<Trace>>>,
 }
 
-/// Runs work on the route's devices, once nothing is left before `after`.
+/// What a job waits for next. Most are one descriptor, and while that is in flight they hold no
+/// more than its watch.
+enum Stage<'a> {
+    Parked(Sent<'a, ()>),
+    Busy(Rest<'a>),
+    Over(Report),
+}
+
+/// Makes a run that does the work on the route's devices, once nothing is left before `after`.
 ///
 /// # Safety
 ///
-/// The work came from validation, and its buffers stay valid until the context's run is quiet.
-/// Every unsafe block of this module rests on that, and only this function makes an [`Offload`].
-pub(crate) async unsafe fn run(
-    context: &Context,
-    route: &Route,
-    work: &Work,
-    after: Option<&Barrier>,
-) -> Report {
-    let queues = route.platform.machine.open_queues();
-    let queues = queues.as_deref().unwrap_or_default();
-    let begun = after.is_some_and(|barrier| !barrier.is_clear());
-    let mut offload = Offload { context, route, queues, begun, trace: None };
-    if let Err(failure) = offload.admit(work) {
-        return Report::from(Err(failure));
-    }
-    context.after(after).await;
-    if route.automatic && offload.within_reach().next().is_none() {
-        route.platform.fallback_bytes.fetch_add(work.size() as u64, Relaxed);
-        // SAFETY: the caller's promise.
-        return unsafe { Box::pin(software::run(context, work)).await };
-    }
-    let mut ran = context.task_log();
-    let outputs = match work {
-        Work::Single(command) => offload.run_alone(command).await,
-        Work::Batch { tasks: all, .. } => {
-            let ended = Box::pin(offload.run_batch(all, &mut ran)).await;
-            ended.map(|()| Outputs::of_batch(&ran, all.len()))
+/// The work came from validation, and its buffers stay valid until the run is quiet. Every unsafe
+/// block of this module rests on that, and only this function and [`run`] make an [`Offload`].
+pub(crate) unsafe fn start(cpu: Cpu, route: Route, work: Work, after: Option<Barrier>) -> Arc<Run> {
+    let after = after.map(Box::new);
+    Run::new(cpu, |context| async move {
+        let offload = Offload::new(&context, &route);
+        if after.as_ref().is_some_and(|barrier| !barrier.is_clear()) {
+            offload.begin();
         }
-    };
-    Report { outputs, begun: offload.begun, tasks: ran.finish(), trace: offload.trace }
+        if let Err(failure) = offload.admit(&work) {
+            return Report::from(Err(failure));
+        }
+        context.after(after.as_deref()).await;
+        let mut stage = offload.open(&work);
+        loop {
+            match &mut stage {
+                Stage::Parked(sent) => sent.watch.ended().await,
+                Stage::Busy(rest) => return rest.await,
+                Stage::Over(_) => {}
+            }
+            stage = match stage {
+                Stage::Parked(sent) => offload.unpark(&work.commands()[0], sent),
+                Stage::Over(report) => return report,
+                busy => busy,
+            };
+        }
+    })
+}
+
+/// Does some work on the route's devices, as a part of the context's run.
+///
+/// # Safety
+///
+/// As for [`start`].
+pub(crate) async unsafe fn run(context: &Context, route: &Route, work: &Work) -> Report {
+    let offload = Offload::new(context, route);
+    match offload.admit(work) {
+        Ok(()) => offload.run(work).await,
+        Err(failure) => Report::from(Err(failure)),
+    }
 }
 
 impl<'a> Offload<'a> {
-    async fn run_alone(&mut self, command: &Command) -> Attempt<Outputs> {
-        let (mut progress, mut verdict) = (Progress::new(command.op), None);
-        // Devices may differ on repeated indices, and none checks the order across parts. So the
-        // CPU judges the record, and a device gets only the entries that pass.
-        if let Op::DeltaApply { record, len, dst_len, .. } = command.op {
-            // SAFETY: the contract of `run`.
-            let checked = verdict.insert(unsafe { dml_cpu::delta::check(record, len, dst_len) });
-            progress = Progress::new(command.op.part(0, checked.good_len(len)));
-        }
-        if verdict.is_none() || progress.remaining() > 0 {
-            self.carry(command, &mut progress).await?;
-        }
-        let outcome = verdict.filter(|_| progress.outcome().code == Code::Success);
-        // On the automatic path, work that no device has touched is still free to stay on the CPU.
-        self.begun |= !self.route.automatic;
-        // SAFETY: the contract of `run`.
-        Ok(unsafe { Outputs::of(command, outcome.unwrap_or(progress.outcome())) })
+    fn new(context: &'a Context, route: &'a Route) -> Self {
+        let queues = route.platform.machine.open_queues();
+        Self { context, route, queues, begun: false.into(), trace: Mutex::default() }
     }
 
-    /// Sends part after part until the operation is finished.
-    async fn carry(&mut self, command: &Command, progress: &mut Progress) -> Attempt<()> {
-        let mut probes = 0;
-        while !progress.is_finished() {
-            let plan = |queue: &OpenQueue| {
-                let probe = probe::is_due(queue, command).then(|| probe::command(queue));
-                probe.or_else(|| queue.fit(command, progress)).map(Plan::single)
-            };
-            let rest = match self.send(command, plan).await? {
-                Some(answer) => self.take_answer(answer, progress, &mut probes),
-                None => Rest::FallsBack,
-            };
-            self.settle(rest, progress).await;
-        }
-        Ok(())
-    }
-
-    fn take_answer(&mut self, answer: Answer, progress: &mut Progress, probes: &mut usize) -> Rest {
-        let Answer { queue, plan, flight } = answer;
-        let (part, record) = (plan.commands[0].op, flight.first_exchange().1);
-        if !probe::is_probe(&part) {
-            self.note(queue, &flight);
-            return self.absorb(queue, progress, &part, &record);
-        }
-        if let Err(code) = probe::judge(queue, &record) {
-            *probes += 1;
-            if *probes == probe::ATTEMPTS && self.route.automatic {
-                return Rest::FallsBack;
-            } else if *probes == probe::ATTEMPTS {
-                progress.merge(&progress.next_part(1), &Outcome::stopped(code, 0));
+    fn open(&'a self, work: &'a Work) -> Stage<'a> {
+        match work {
+            Work::Single(command) if !self.is_cpu_alone() && !self.is_cpu_quicker(&command.op) => {
+                self.carry(Operation::new(self, command), true)
             }
-        }
-        Rest::Stays
-    }
-
-    /// Merges a device's answer, and says who settles whatever that leaves open.
-    fn absorb(
-        &self,
-        queue: &OpenQueue,
-        progress: &mut Progress,
-        part: &Op,
-        record: &Record,
-    ) -> Rest {
-        let (outcome, before) = (record.outcome(part.opcode()), progress.done());
-        // SAFETY: the contract of `run`.
-        unsafe { software::merge(progress, part, &outcome) };
-        let counters = &queue.queue.counters;
-        counters.bytes.fetch_add((progress.done() - before) as u64, Relaxed);
-        counters.faults.fetch_add((outcome.code == Code::PageFault).into(), Relaxed);
-
-        let stopped = matches!(outcome.code, Code::Success | Code::FalsePredicate)
-            && outcome.stopped_early(part.opcode());
-        let falls_back = outcome.code == Code::PageFault && self.route.automatic;
-        let is_inexact =
-            stopped && matches!(part.opcode(), Opcode::ComparePattern | Opcode::DeltaCreate);
-        if !falls_back && !is_inexact {
-            return Rest::Stays;
-        }
-        progress.resume();
-        match part.opcode() {
-            _ if falls_back => Rest::FallsBack,
-            // The device's offset is only a lower bound.
-            Opcode::ComparePattern => Rest::IsRefined,
-            // The device may give up a little short of a full record, or have been offered less
-            // room than there is. Only the CPU can tell a true overflow.
-            _ if progress.done() > before => Rest::Stays,
-            _ => Rest::FallsBack,
+            _ => Stage::Busy(Box::pin(self.run(work))),
         }
     }
 
-    /// Has the CPU finish the operation, if that is what becomes of its rest.
-    async fn settle(&self, rest: Rest, progress: &mut Progress) {
-        if rest == Rest::Stays {
-            return;
-        }
-        let before = progress.done();
-        // SAFETY: the contract of `run`.
-        unsafe { Box::pin(software::finish(self.context, progress)).await };
-        if rest == Rest::FallsBack {
-            let (op, outcome) = (progress.op(), progress.outcome());
-            let reached =
-                if outcome.stopped_early(op.opcode()) { outcome.completed } else { op.size() };
-            self.route.platform.fallback_bytes.fetch_add((reached - before) as u64, Relaxed);
+    fn is_cpu_alone(&self) -> bool {
+        self.route.automatic && !self.within_reach().any(|queue| queue.queue.health.is_good())
+    }
+
+    /// Parts that keep their order cannot be shared, so a blocking call gives them to devices only
+    /// if one has been seen to outrun the CPU.
+    fn is_cpu_quicker(&self, op: &Op) -> bool {
+        let speed = |queue: &OpenQueue| queue.queue.pace.outlook(Instant::now()).speed;
+        let is_unbeaten = |cpu| self.within_reach().all(|queue| speed(queue) <= Some(cpu));
+        operation::keeps_order(op) && self.cpu_speed().is_some_and(is_unbeaten)
+    }
+
+    /// Sends what can be sent now, and goes on in the leanest form that will do.
+    fn carry(&'a self, mut operation: Operation<'a>, may_park: bool) -> Stage<'a> {
+        operation.launch();
+        match may_park.then(|| operation.park()).flatten() {
+            Some(sent) => Stage::Parked(sent),
+            None => Stage::Busy(Box::pin(async move { self.report(operation.finish().await) })),
         }
     }
 
-    /// Counts a flight, and keeps the job's first one for inspection.
-    fn note(&mut self, queue: &OpenQueue, flight: &Flight) {
+    /// Goes on from a flight that has landed or is overdue.
+    fn unpark(&'a self, command: &Command, mut sent: Sent<'a, ()>) -> Stage<'a> {
+        let (queue, flight) = (sent.queue, sent.watch.flight_mut());
+        match (&sent.cargo, flight.record(0)) {
+            (Cargo::Probe(probe), Some(record)) if probe.judge(queue, &record).is_ok() => {
+                drop(sent);
+                return self.carry(Operation::new(self, command), true);
+            }
+            (Cargo::Work(()), Some(record)) => {
+                let outcome = record.outcome(command.op.opcode());
+                // SAFETY: the contract of `start`.
+                if let Some(outputs) = unsafe { exact_outputs(command, &outcome) } {
+                    if verdict::count(queue, &command.op, &outcome) {
+                        flight.note_worked();
+                    }
+                    self.note(queue, flight, true);
+                    return Stage::Over(self.report(Ok(outputs)));
+                }
+            }
+            _ => {}
+        }
+        let mut operation = Operation::new(self, command);
+        operation.adopt(sent);
+        self.carry(operation, false)
+    }
+
+    async fn run(&'a self, work: &'a Work) -> Report {
+        if self.is_cpu_alone() {
+            self.count_fallback(work.size());
+            // SAFETY: the contract of `start`.
+            return unsafe { software::run(self.context, work).await };
+        }
+        if let Work::Single(command) = work {
+            return self.report(self.run_command(command).await);
+        }
+        let (tasks, mut ran) = (work.commands(), self.context.task_log());
+        let ended = Batch::new(self, tasks, work.size(), &mut ran).finish().await;
+        let report = self.report(ended.map(|()| Outputs::of_batch(&ran, tasks.len())));
+        Report { tasks: ran.finish(), ..report }
+    }
+
+    async fn run_command(&'a self, command: &Command) -> Attempt<Outputs> {
+        if self.is_cpu_quicker(&command.op) {
+            // SAFETY: the contract of `start`.
+            return unsafe { software::run(self.context, &Work::Single(*command)).await }.outputs;
+        }
+        let mut operation = Operation::new(self, command);
+        operation.launch();
+        operation.finish().await
+    }
+
+    /// The CPU's bytes a second, if it works along with the devices.
+    fn cpu_speed(&self) -> Option<f64> {
+        self.route.cpu_speed.map(f64::from)
+    }
+
+    fn report(&self, outputs: Attempt<Outputs>) -> Report {
+        let trace = self.trace.lock().take();
+        Report { begun: self.has_begun(), trace, ..Report::from(outputs) }
+    }
+
+    fn begin(&self) {
+        self.begun.store(true, Relaxed);
+    }
+
+    fn has_begun(&self) -> bool {
+        self.begun.load(Relaxed)
+    }
+
+    fn timeout(&self) -> Duration {
+        self.route.platform.options.timeout
+    }
+
+    fn least_task_len(&self) -> usize {
+        if self.route.automatic { self.route.platform.least_task_len() } else { 0 }
+    }
+
+    fn count_fallback(&self, len: usize) {
+        if len > 0 {
+            self.route.platform.fallback_bytes.fetch_add(len as u64, Relaxed);
+        }
+    }
+
+    /// Counts a flight that has landed, and keeps the job's first one for inspection.
+    fn note(&self, queue: &OpenQueue, flight: &Flight, is_first: bool) {
         queue.queue.counters.descriptors.fetch_add(flight.descriptor_count() as u64, Relaxed);
-        let (descriptor, record) = flight.first_exchange();
-        self.trace.get_or_insert_with(|| Trace { queue: queue.index, descriptor, record }.into());
+        if is_first {
+            let (descriptor, record) = flight.first_exchange();
+            let trace = || Trace { queue: queue.index, descriptor, record }.into();
+            self.trace.lock().get_or_insert_with(trace);
+        }
     }
 
-    /// Has the best queue that can take `command` carry out the plan made for it. `None` leaves
-    /// the work to the CPU.
-    async fn send(
-        &mut self,
-        command: &Command,
-        plan: impl Fn(&OpenQueue) -> Option<Plan>,
-    ) -> Attempt<Option<Answer<'a>>> {
-        let timeout = self.route.platform.options.timeout;
-        let mut full_since = None;
-        let sent = loop {
-            match self.launch(command, &plan) {
-                Ok(Some(sent)) => break sent,
-                Ok(None) => return Ok(None),
-                Err(failure) if failure.status == Status::WorkQueueOverflowError && self.begun => {}
-                Err(_) if self.route.automatic => return Ok(None),
-                Err(failure) => return Err(failure),
-            }
-            if full_since.get_or_insert_with(Instant::now).elapsed() < timeout {
-                self.context.stall().await;
-            } else if self.route.automatic {
-                return Ok(None);
-            } else {
-                let time = timeout.as_millis();
-                fail!(
-                    IntlHardwareTimeout,
-                    "no queue had room within {time} ms, and the job is partly done; check the device with \
-                     `dml selftest`, or raise the platform's timeoutMs"
-                );
-            }
-        };
-        self.begun = true;
-        sent.watch.ended().await;
-        let Sent { queue, plan, watch } = sent;
-        let Some(flight) = watch.into_landed() else {
-            let (name, time) = (&queue.queue.config.name, timeout.as_millis());
-            fail!(
-                IntlHardwareTimeout,
+    /// Whether this can be done elsewhere while a silent device may still get round to it.
+    fn outlives_silence(&self, op: &Op) -> bool {
+        self.route.automatic && !op.opcode().writes()
+    }
+
+    fn silence(&self, queue: &OpenQueue) -> Box<Failure> {
+        let (name, time) = (&queue.queue.config.name, self.timeout().as_millis());
+        Failure::new(Status::IntlHardwareTimeout, || {
+            format!(
                 "{name} did not answer within {time} ms and may still write to the job's memory, which \
                  stays held; check the device with `dml selftest`, or raise the platform's timeoutMs"
-            );
-        };
-        Ok(Some(Answer { queue, plan, flight }))
+            )
+        })
     }
+}
 
-    /// Tries each candidate once. `None` means that no descriptor can express the work.
-    fn launch(
-        &self,
-        command: &Command,
-        plan: &impl Fn(&OpenQueue) -> Option<Plan>,
-    ) -> Attempt<Option<Sent<'a>>> {
-        let (mut full, mut broken) = (0, None);
-        for queue in self.ranked_candidates(command)? {
-            while let Some(plan) = plan(queue) {
-                // SAFETY: the contract of `run`, and the watch keeps the run from being quiet
-                // until the flight has landed. The probe's input is static.
-                match unsafe { queue.submit(&plan.commands, plan.as_batch) } {
-                    Ok(flight) => {
-                        let watch = self.context.watch(flight, self.route.platform.options.timeout);
-                        return Ok(Some(Sent { queue, plan, watch }));
-                    }
-                    Err(Refusal::Full) => full += 1,
-                    Err(Refusal::Failed(_)) if plan.as_batch => {
-                        queue.stop_batching();
-                        continue;
-                    }
-                    Err(Refusal::Failed(error)) => broken = Some((&queue.queue.config.name, error)),
-                }
-                break;
-            }
-        }
-        if full > 0 {
-            fail!(
-                WorkQueueOverflowError,
-                "every queue that could take the job is full ({full} tried); submit again once earlier jobs have \
-                 finished, or use the automatic path"
-            );
-        }
-        if let Some((name, error)) = broken {
-            fail!(
-                InitHwNotSupported,
-                "{name} refused a descriptor: {error}; check it with `dml selftest`"
-            );
-        }
-        Ok(None)
-    }
+/// The outputs of a command that a device was given whole, if its answer leaves nothing to do.
+///
+/// # Safety
+///
+/// The command's operands are still valid.
+unsafe fn exact_outputs(command: &Command, outcome: &Outcome) -> Option<Outputs> {
+    (Verdict::of(&command.op, outcome) == Verdict::Exact).then(|| {
+        let mut progress = Progress::new(command.op);
+        progress.merge(&command.op, outcome);
+        // SAFETY: the caller's promise.
+        unsafe { Outputs::of(command, progress.outcome()) }
+    })
 }

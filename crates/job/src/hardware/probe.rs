@@ -1,7 +1,7 @@
 //! Trying a device on a known CRC before trusting it with one.
 //!
-//! Intel's documents say that a device pads CRC input to four bytes, while all code written for
-//! one needs it not to. An input of odd length settles the matter.
+//! Intel's documents say that a device pads CRC input to a whole value, while all code written for
+//! one needs it not to. An input of odd length settles the matter, for each width by itself.
 
 use dml_descriptor::{Code, Command, Flags, Op, Opcode, Record, crc};
 use dml_device::OpenQueue;
@@ -9,10 +9,11 @@ use std::ptr;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
 
 /// How often a job lets the probe fail, as by a page fault, before it takes the failure as its own.
-pub(super) const ATTEMPTS: usize = 16;
+pub(super) const ATTEMPTS: u8 = 16;
 
 const LEN: usize = 9;
-const CRC: u32 = 0xe306_9283;
+/// CRC-32C and CRC-64/NVME.
+const CHECK_VALUES: [u64; 2] = [0xe306_9283, 0xae8b_1486_0a79_9888];
 
 /// Aligned so as to lie within one page.
 #[repr(C, align(32))]
@@ -28,43 +29,42 @@ static MEMORY: Memory = Memory {
     touched: AtomicBool::new(false),
 };
 
-fn address() -> usize {
-    ptr::from_ref(&MEMORY).expose_provenance()
+/// A question to a device.
+#[derive(Clone, Copy)]
+pub(super) struct Probe {
+    wide: bool,
 }
 
-pub(super) fn is_due(queue: &OpenQueue, command: &Command) -> bool {
-    command.op.opcode().checksums() && queue.crc_verdict.get().is_none()
-}
-
-/// The probe, as a copy with CRC if that is the only kind that the queue offers.
-pub(super) fn command(queue: &OpenQueue) -> Command {
-    // A write makes the page present and writable, so that a real device does not fault on it.
-    MEMORY.touched.store(true, Relaxed);
-    let dst = (!queue.offers(Opcode::Crc)).then(|| address() + LEN);
-    let flags =
-        if queue.queue.config.block_on_fault { Flags::BLOCK_ON_FAULT } else { Flags::empty() };
-    Command {
-        flags,
-        ..Command::new(Op::Crc {
-            src: address(),
-            dst,
-            len: LEN,
-            seed: 0,
-            variant: crc::Variant::default(),
-        })
+impl Probe {
+    /// The one that the queue's device must answer before it gets this operation.
+    pub(super) fn due(queue: &OpenQueue, op: &Op) -> Option<Self> {
+        let Op::Crc { variant, .. } = *op else { return None };
+        queue.crc_verdict(variant).get().is_none().then_some(Self { wide: variant.wide })
     }
-}
 
-pub(super) fn is_probe(op: &Op) -> bool {
-    matches!(*op, Op::Crc { src, .. } if src == address())
-}
-
-/// Records the verdict on the queue's device, or gives the status that left the question open.
-pub(super) fn judge(queue: &OpenQueue, record: &Record) -> Result<(), Code> {
-    let outcome = record.outcome(Opcode::Crc);
-    if outcome.code != Code::Success {
-        return Err(outcome.code);
+    fn variant(self) -> crc::Variant {
+        crc::Variant { wide: self.wide, ..Default::default() }
     }
-    queue.crc_verdict.get_or_init(|| outcome.crc as u32 == CRC);
-    Ok(())
+
+    /// A copy with CRC if that is the only kind that the queue offers. Its memory is static.
+    pub(super) fn command(self, queue: &OpenQueue) -> Command {
+        // A write makes the page present and writable, so that a real device does not fault on it.
+        MEMORY.touched.store(true, Relaxed);
+        let (config, src) = (&queue.queue.config, ptr::from_ref(&MEMORY).expose_provenance());
+        let dst = (!config.operations.contains(Opcode::Crc)).then_some(src + LEN);
+        let flags = if config.block_on_fault { Flags::BLOCK_ON_FAULT } else { Flags::empty() };
+        let op = Op::Crc { src, dst, len: LEN, seed: 0, variant: self.variant() };
+        Command { flags, ..Command::new(op) }
+    }
+
+    /// Records the verdict on the queue's device, or gives the status that left the question open.
+    pub(super) fn judge(self, queue: &OpenQueue, record: &Record) -> Result<(), Code> {
+        let outcome = record.outcome(Opcode::Crc);
+        if outcome.code != Code::Success {
+            return Err(outcome.code);
+        }
+        let is_right = self.variant().truncate(outcome.crc) == CHECK_VALUES[usize::from(self.wide)];
+        queue.crc_verdict(self.variant()).get_or_init(|| is_right);
+        Ok(())
+    }
 }

@@ -2,72 +2,94 @@
 
 use super::Offload;
 use crate::{Attempt, Route, Work, fail};
-use dml_descriptor::{Command, Flags, OpcodeSet};
+use dml_descriptor::{Command, Flags, Op, OpcodeSet};
 use dml_device::{OpenQueue, Place};
 use std::collections::BTreeSet;
 
-impl<'a> Offload<'a> {
+impl Offload<'_> {
     /// On the hardware path, refuses work with any command that no queue can take, before any of
     /// it has run.
     pub(super) fn admit(&self, work: &Work) -> Attempt<()> {
         if self.route.automatic {
             return Ok(());
         }
-        let mut admitted = [OpcodeSet::default(); 2];
+        let mut admitted = [OpcodeSet::default(); 4];
         for command in work.commands() {
-            let (opcode, admitted) =
-                (command.op.opcode(), &mut admitted[usize::from(blocks_on_fault(command))]);
+            let (opcode, admitted) = (command.op.opcode(), &mut admitted[variety(command)]);
             if !admitted.contains(opcode) {
-                self.candidates(command)?;
+                self.check(command)?;
                 *admitted = admitted.with(opcode);
             }
         }
         Ok(())
     }
 
-    /// The candidates in the order in which to try them.
-    pub(super) fn ranked_candidates(&self, command: &Command) -> Attempt<Vec<&'a OpenQueue>> {
-        let mut candidates = self.candidates(command)?;
-        self.route.platform.machine.rank(&mut candidates, self.route.place);
-        Ok(candidates)
-    }
-
-    pub(super) fn within_reach(&self) -> impl Iterator<Item = &'a OpenQueue> {
-        let Route { platform, place, .. } = self.route;
-        self.queues.iter().filter(|open| platform.machine.distance(open, *place).is_some())
-    }
-
-    fn candidates(&self, command: &Command) -> Attempt<Vec<&'a OpenQueue>> {
-        let (place, opcode) = (self.route.place, command.op.opcode());
-        let mut queues: Vec<_> = self.within_reach().collect();
-        if queues.is_empty() {
-            return self.explain_absence();
+    /// The candidates in the order in which to try them with `len` bytes.
+    pub(super) fn ranked_candidates(&self, command: &Command, len: usize) -> Vec<&OpenQueue> {
+        let mut candidates = Vec::from_iter(self.offering(command));
+        if blocks_on_fault(command) && candidates.iter().copied().any(can_block) {
+            candidates.retain(|queue| can_block(queue));
         }
-        let distrusted =
-            opcode.checksums() && queues.iter().any(|open| open.crc_verdict.get() == Some(&false));
-        queues.retain(|open| open.offers(opcode));
-        if queues.is_empty() {
-            let why = if distrusted { ", as a device got a known CRC wrong" } else { "" };
+        self.route.platform.machine.rank(&mut candidates, self.route.place, len);
+        candidates
+    }
+
+    fn queues(&self) -> &[OpenQueue] {
+        self.queues.as_deref().unwrap_or_default()
+    }
+
+    pub(super) fn within_reach(&self) -> impl Iterator<Item = &OpenQueue> {
+        let Route { platform, place, automatic, .. } = self.route;
+        self.queues().iter().filter(move |open| {
+            (open.queue.is_ours || !automatic) && platform.machine.distance(open, *place).is_some()
+        })
+    }
+
+    fn offering(
+        &self,
+        &Command { op, .. }: &Command,
+    ) -> impl Iterator<Item = &OpenQueue> + use<'_> {
+        self.within_reach().filter(move |open| open.offers(&op))
+    }
+
+    /// Says why the hardware path has no queue for a command, if it has none.
+    pub(super) fn check(&self, command: &Command) -> Attempt<()> {
+        let (place, opcode) = (self.route.place, command.op.opcode());
+        if self.offering(command).next().is_none() {
+            if self.within_reach().next().is_none() {
+                return self.explain_absence();
+            }
+            let is_wrong = |variant| {
+                self.within_reach().any(|open| open.crc_verdict(variant).get() == Some(&false))
+            };
+            let (width, why) = match command.op {
+                Op::Crc { variant, .. } => (
+                    if variant.wide { " of 64 bits" } else { "" },
+                    if is_wrong(variant) { ", as a device got a known CRC wrong" } else { "" },
+                ),
+                _ => ("", ""),
+            };
             fail!(
                 NotSupportedByWq,
-                "no queue {} offers {opcode}{why}; use the automatic or software path",
+                "no queue {} offers {opcode}{width}{why}; use the automatic or software path",
                 describe(place)
             );
         }
-        if blocks_on_fault(command) {
-            let allows = |open: &&OpenQueue| open.queue.config.block_on_fault;
-            if queues.iter().any(allows) {
-                queues.retain(allows);
-            } else if !self.route.automatic {
-                fail!(
-                    JobFlagsError,
-                    "no queue {} lets {opcode} block on faults; configure one with block_on_fault 1, drop the flag, or \
-                     use the automatic path",
-                    describe(place)
-                );
-            }
+        // Retries do what blocking would, so they stand in for it.
+        if blocks_on_fault(command) && !self.route.retries && !self.offering(command).any(can_block)
+        {
+            let setting = match self.offering(command).all(|open| open.queue.config.prs_disabled) {
+                true => "prs_disable 0 and then block_on_fault 1",
+                false => "block_on_fault 1",
+            };
+            fail!(
+                JobFlagsError,
+                "no queue {} lets {opcode} block on faults; use the path's retrying() or job.retry, which need no \
+                 such queue, or configure one with {setting}",
+                describe(place)
+            );
         }
-        Ok(queues)
+        Ok(())
     }
 
     fn explain_absence<T>(&self) -> Attempt<T> {
@@ -79,11 +101,11 @@ impl<'a> Offload<'a> {
                  or set DML_EMULATOR=1 to try an emulated device"
             );
         }
-        if machine.open_queues().is_none() {
+        if self.queues.is_none() {
             fail!(WorkQueuesNotAvailable, "the platform is closed; open a new one");
         }
-        let usable = self.queues.iter().map(|open| &open.queue);
-        let remedy = if self.queues.is_empty() {
+        let usable = self.queues().iter().map(|open| &open.queue);
+        let remedy = if self.queues().is_empty() {
             "`dml devices` shows what was found, and why any queue is unusable".into()
         } else if let Place::Queue(_) = place {
             format!("choose one of {:?}", Vec::from_iter(usable.map(|queue| &queue.config.name)))
@@ -97,6 +119,24 @@ impl<'a> Offload<'a> {
 
 pub(super) const fn blocks_on_fault(command: &Command) -> bool {
     command.flags.contains(Flags::BLOCK_ON_FAULT)
+}
+
+fn can_block(open: &OpenQueue) -> bool {
+    open.queue.config.block_on_fault
+}
+
+/// What decides a command's candidates besides its opcode, as a number below 4.
+fn variety(command: &Command) -> usize {
+    let is_wide = match command.op {
+        Op::Crc { variant, .. } => variant.wide,
+        op => matches!(op, Op::WideFill { .. }),
+    };
+    usize::from(is_wide) << 1 | usize::from(blocks_on_fault(command))
+}
+
+/// Whether two commands have the same candidates.
+pub(super) fn are_alike(one: &Command, other: &Command) -> bool {
+    one.op.opcode() == other.op.opcode() && variety(one) == variety(other)
 }
 
 fn describe(place: Place) -> String {

@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 
 /// About what a device takes for the largest descriptor of a default queue.
 const SPIN_FOR: Duration = Duration::from_micros(100);
+/// A thread that is put to sleep for less comes back no sooner.
+const SHORTEST_NAP: Duration = Duration::from_micros(20);
 const LONGEST_NAP: Duration = Duration::from_millis(10);
 
 #[derive(Default)]
@@ -19,11 +21,20 @@ impl Backoff {
         self.stalled_since = None;
     }
 
-    /// Passes a moment, or says for how long the caller should sleep. A nap is a small share of
-    /// the wait so far, which bounds both the lateness and the CPU time.
-    pub(super) fn pause(&mut self) -> Option<Duration> {
+    /// Passes a moment, or says for how long the caller should sleep. `slack` is for how long the
+    /// work outstanding needs no attention. Beyond that a nap is a small share of the wait so far,
+    /// which bounds both the lateness and the CPU time.
+    pub(super) fn pause(&mut self, slack: Duration) -> Option<Duration> {
         let waited = self.stalled_since.get_or_insert_with(Instant::now).elapsed();
         std::hint::spin_loop();
-        (waited >= SPIN_FOR).then(|| (waited / 8).min(LONGEST_NAP))
+        (waited >= SPIN_FOR || slack >= SHORTEST_NAP)
+            .then(|| slack.max(waited / 8).min(LONGEST_NAP))
     }
+}
+
+#[test]
+fn a_long_backlog_is_slept_on_at_once() {
+    let nap = |slack| Backoff::default().pause(slack).unwrap();
+    assert!(nap(Duration::from_millis(2)) >= Duration::from_millis(2));
+    assert_eq!(nap(Duration::MAX), LONGEST_NAP);
 }

@@ -7,15 +7,17 @@ use dml_device::{Flight, os};
 use parking_lot::Mutex;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use std::{future, mem, task::Poll};
 
-/// Passes between a run's body and whoever steps it. The step's lock orders the two flags.
+/// Passes between a run's body and whoever steps it. The step's lock orders the atomics.
 #[derive(Default)]
 pub(super) struct Signals {
     may_doze: AtomicBool,
     stalled: AtomicBool,
+    /// The microseconds for which a stalled run can be left alone.
+    slack: AtomicU32,
     pub(super) strays: Mutex<Strays>,
     /// The outputs of the tasks that a batch had run when its body was dropped.
     task_log: Mutex<Vec<Outputs>>,
@@ -25,10 +27,16 @@ impl Signals {
     pub(super) fn begin_step(&self, may_doze: bool) {
         self.may_doze.store(may_doze, Relaxed);
         self.stalled.store(false, Relaxed);
+        self.slack.store(0, Relaxed);
     }
 
-    pub(super) fn stalled(&self) -> bool {
-        self.stalled.load(Relaxed)
+    /// If the step did nothing, for how long the next would do nothing either.
+    pub(super) fn stall(&self) -> Option<Duration> {
+        self.stalled.load(Relaxed).then(|| Duration::from_micros(self.slack.load(Relaxed).into()))
+    }
+
+    fn set_slack(&self, slack: Duration) {
+        self.slack.store(slack.as_micros().try_into().unwrap_or(u32::MAX), Relaxed);
     }
 
     pub(super) fn take_task_log(&self) -> Vec<Outputs> {
@@ -71,6 +79,12 @@ impl Context {
             self.signals.stalled.store(first, Relaxed);
             if mem::take(&mut first) { Poll::Pending } else { Poll::Ready(()) }
         })
+    }
+
+    /// Like [`Self::stall`], where nothing will need doing for `slack`.
+    pub(crate) fn rest(&self, slack: Duration) -> impl Future<Output = ()> {
+        self.signals.set_slack(slack);
+        self.stall()
     }
 
     pub(crate) fn after(&self, barrier: Option<&Barrier>) -> impl Future<Output = ()> {
@@ -118,8 +132,32 @@ pub(crate) struct Watch<'a> {
 impl Watch<'_> {
     /// Waits until the flight has landed or is overdue.
     pub(crate) fn ended(&self) -> impl Future<Output = ()> {
-        let is_overdue = || self.deadline.is_some_and(|time| time < Instant::now());
-        self.context.until(move || self.has_landed() || is_overdue())
+        self.context.until(move || {
+            if self.flight().awaited().is_none() {
+                return true;
+            }
+            let now = Instant::now();
+            self.context.signals.set_slack(self.flight().queue().pace.outlook(now).slack());
+            self.doze();
+            self.is_overdue(now)
+        })
+    }
+
+    pub(crate) fn flight(&self) -> &Flight {
+        self.flight.as_ref().expect("only the watch's end takes it")
+    }
+
+    pub(crate) fn flight_mut(&mut self) -> &mut Flight {
+        self.flight.as_mut().expect("only the watch's end takes it")
+    }
+
+    pub(crate) fn is_overdue(&self, now: Instant) -> bool {
+        self.deadline.is_some_and(|time| time < now)
+    }
+
+    /// Starts its time afresh.
+    pub(crate) fn renew(&mut self, now: Instant, timeout: Duration) {
+        self.deadline = now.checked_add(timeout);
     }
 
     /// The flight, if it has landed.
@@ -127,18 +165,17 @@ impl Watch<'_> {
         self.flight.take_if(|flight| flight.awaited().is_none())
     }
 
-    fn has_landed(&self) -> bool {
-        let Some(slot) = self.flight.as_ref().and_then(Flight::awaited) else { return true };
+    /// Dozes for a moment or until the flight's record is written, if whoever steps the run asked.
+    pub(crate) fn doze(&self) {
         if self.context.signals.may_doze.load(Relaxed) {
-            os::doze(slot);
+            self.flight().awaited().into_iter().for_each(os::doze);
         }
-        false
     }
 }
 
 impl Drop for Watch<'_> {
     fn drop(&mut self) {
-        if let Some(flight) = self.flight.take() {
+        if let Some(flight) = self.flight.take().filter(|flight| flight.awaited().is_some()) {
             self.context.signals.strays.lock().add(flight, self.deadline);
         }
     }

@@ -28,6 +28,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{self, Poll, Waker};
+use std::time::Duration;
 use strays::Landing;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,8 +37,13 @@ enum Step {
     Quiet,
     /// It did something, and there is more to do.
     Advanced,
-    /// It is waiting for a device or another thread.
-    Stalled,
+    /// It is waiting for a device or another thread, and can be left alone for this long.
+    Stalled(Duration),
+}
+
+impl Step {
+    /// Waiting for something that may happen at any moment.
+    const BUSY: Self = Self::Stalled(Duration::ZERO);
 }
 
 type Body = Pin<Box<dyn Future<Output = Report> + Send>>;
@@ -112,7 +118,7 @@ impl Run {
     }
 
     fn step(&self, may_doze: bool) -> (Step, Option<News>) {
-        let Some(mut body) = self.body.try_lock() else { return (Step::Stalled, None) };
+        let Some(mut body) = self.body.try_lock() else { return (Step::BUSY, None) };
         if self.is_quiet() {
             return (Step::Quiet, None);
         }
@@ -122,8 +128,9 @@ impl Run {
             self.signals.begin_step(may_doze);
             let poll = || future.as_mut().poll(&mut task::Context::from_waker(Waker::noop()));
             report = Some(match panic::catch_unwind(AssertUnwindSafe(poll)) {
-                Ok(Poll::Pending) if self.signals.stalled() => return (Step::Stalled, None),
-                Ok(Poll::Pending) => return (Step::Advanced, None),
+                Ok(Poll::Pending) => {
+                    return (self.signals.stall().map_or(Step::Advanced, Step::Stalled), None);
+                }
                 Ok(Poll::Ready(report)) => report,
                 Err(_) => Report::from(Err(Failure::panicked())),
             });
@@ -136,7 +143,12 @@ impl Run {
         }
         let is_quiet = landing == Landing::Landed;
         let news = (is_quiet || report.is_some()).then(|| self.conclude(report, is_quiet));
-        (if is_quiet { Step::Quiet } else { Step::Stalled }, news.flatten())
+        let step = match landing {
+            Landing::Landed => Step::Quiet,
+            Landing::Expected => Step::BUSY,
+            Landing::Overdue => Step::Stalled(Duration::MAX),
+        };
+        (step, news.flatten())
     }
 
     /// `None` while a device is still expected to answer.
@@ -150,7 +162,7 @@ impl Run {
                     .into()
             })),
         };
-        Some(Report { outputs, begun: true, tasks: self.signals.take_task_log(), trace: None })
+        Some(Report { begun: true, tasks: self.signals.take_task_log(), ..Report::from(outputs) })
     }
 
     /// Publishes a report, quietness or both.
@@ -158,7 +170,7 @@ impl Run {
         let mut ending = self.ending.lock();
         let has_finished = report.is_some();
         if has_finished {
-            ending.report = report;
+            ending.report = report.map(|report| Report { is_stranded: !is_quiet, ..report });
         }
         // Quiet comes first, so that whoever sees a plain run finished can let its memory go.
         self.quiet.store(is_quiet, Ordering::Release);
@@ -173,7 +185,6 @@ impl Run {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use std::time::Duration;
 
     #[test]
     fn a_panic_becomes_a_status_and_the_pool_lives_on() {

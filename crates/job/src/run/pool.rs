@@ -11,10 +11,6 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use std::{hint, mem, thread};
 
-/// With this many runs waiting, devices have work enough to outlast a nap, so spinning would only
-/// take a CPU from someone else.
-const DEEP_QUEUE: usize = 4;
-const SHORT_NAP: Duration = Duration::from_micros(20);
 /// How long one idle thread stays awake. Waking it would cost a submitter more than all the rest.
 const IDLE_SPIN: Duration = Duration::from_micros(30);
 /// How long a busy thread may sit on news, so that one wake-up tells of many runs.
@@ -195,23 +191,25 @@ impl Shared {
             let _ = os::bind_thread(&self.cpus);
         }
         let (mut backoff, mut untold, mut stalls) = (Backoff::default(), Untold::default(), 0);
+        // For how long all the runs that have stalled in this round can be left alone.
+        let mut slack = Duration::MAX;
         let mut state = self.state.lock();
         loop {
             if stalls < state.runs.len() {
-                if self.step_next(&mut state, &mut untold) == Step::Stalled {
-                    stalls += 1;
+                if let Step::Stalled(own) = self.step_next(&mut state, &mut untold) {
+                    (stalls, slack) = (stalls + 1, slack.min(own));
                     continue;
                 }
                 backoff.reset();
             } else if untold.0.is_some() {
                 MutexGuard::unlocked(&mut state, || untold.tell());
             } else if !state.runs.is_empty() && !state.watched {
-                self.keep_watch(&mut state, &mut backoff);
+                self.keep_watch(&mut state, &mut backoff, slack);
             } else if !self.await_work(&mut state) {
                 state.threads -= 1;
                 return;
             }
-            stalls = 0;
+            (stalls, slack) = (0, Duration::MAX);
         }
     }
 
@@ -236,13 +234,19 @@ impl Shared {
     }
 
     /// Passes some time after a round in which every run stalled.
-    fn keep_watch(&self, state: &mut MutexGuard<State>, backoff: &mut Backoff) {
+    fn keep_watch(
+        &self,
+        state: &mut MutexGuard<State>,
+        backoff: &mut Backoff,
+        mut slack: Duration,
+    ) {
         state.watched = true;
         if self.has_arrival.swap(false, Relaxed) {
             backoff.reset();
+            // The round may have missed the newcomer.
+            slack = Duration::ZERO;
         }
-        let is_deep = state.runs.len() >= DEEP_QUEUE;
-        let nap = MutexGuard::unlocked(state, || backoff.pause().or(is_deep.then_some(SHORT_NAP)));
+        let nap = MutexGuard::unlocked(state, || backoff.pause(slack));
         if let Some(nap) = nap.filter(|_| !self.has_arrival.load(Relaxed)) {
             self.sleep(state, nap);
         }

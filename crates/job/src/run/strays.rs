@@ -19,6 +19,16 @@ struct Stray {
     /// When it is overdue; never, if `None`.
     deadline: Option<Instant>,
     was_recalled: bool,
+    is_overdue: bool,
+}
+
+impl Stray {
+    fn look_at_clock(&mut self) {
+        if !self.is_overdue && self.deadline.is_some_and(|time| time <= Instant::now()) {
+            self.is_overdue = true;
+            self.flight.note_overdue();
+        }
+    }
 }
 
 #[derive(Default)]
@@ -30,7 +40,9 @@ pub(super) struct Strays {
 
 impl Strays {
     pub(super) fn add(&mut self, flight: Flight, deadline: Option<Instant>) {
-        self.flights.push(Stray { flight, deadline, was_recalled: false });
+        self.flights
+            .push_mut(Stray { flight, deadline, was_recalled: false, is_overdue: false })
+            .look_at_clock();
     }
 
     /// Lets go of those that have landed, having first asked for early answers if `recall`.
@@ -38,14 +50,14 @@ impl Strays {
         for stray in self.flights.iter_mut().filter(|stray| recall && !stray.was_recalled) {
             stray.was_recalled = true;
             if stray.flight.recall() {
-                stray.deadline = None;
+                (stray.deadline, stray.is_overdue) = (None, false);
             }
         }
         self.flights.retain(|stray| stray.flight.awaited().is_some());
-        let is_overdue = |stray: &Stray| stray.deadline.is_some_and(|time| time <= Instant::now());
+        self.flights.iter_mut().for_each(Stray::look_at_clock);
         if self.flights.is_empty() {
             Landing::Landed
-        } else if self.flights.iter().all(is_overdue) {
+        } else if self.flights.iter().all(|stray| stray.is_overdue) {
             Landing::Overdue
         } else {
             Landing::Expected

@@ -66,7 +66,7 @@ impl Run {
         let (mut started, mut next_question) = (None, PATIENCE);
         loop {
             let may_doze = wait.mode == Some(WaitMode::Umwait);
-            let step = if wait.helps { self.step_aloud(may_doze) } else { Step::Stalled };
+            let step = if wait.helps { self.step_aloud(may_doze) } else { Step::BUSY };
             if is_done(self) {
                 return true;
             }
@@ -81,11 +81,13 @@ impl Run {
                     return false;
                 }
             }
-            if step == Step::Advanced {
+            let Step::Stalled(slack) = step else {
                 backoff.reset();
-            } else if wait.mode.is_some() {
+                continue;
+            };
+            if wait.mode.is_some() {
                 std::hint::spin_loop();
-            } else if let Some(nap) = backoff.pause() {
+            } else if let Some(nap) = backoff.pause(slack) {
                 let mut ending = self.ending.lock();
                 if !is_done(self) {
                     self.ended.wait_for(&mut ending, nap.min(time_left));

@@ -5,9 +5,9 @@
 //! Every unsafe function here needs work that came from validation, whose buffers stay valid until
 //! its future has finished or been dropped.
 
-mod share;
 mod together;
 
+use crate::parts::share;
 use crate::run::Context;
 use crate::{Cpu, Outputs, Report, Status, Work};
 use dml_descriptor::{Command, Op, Outcome, Progress, dif};
@@ -128,7 +128,7 @@ pub(crate) async unsafe fn finish(context: &Context, progress: &mut Progress) {
                 Op::Dif { action: dif::Action::Strip | dif::Action::Update, .. } if is_shared => {
                     Box::pin(check_then_write(context, progress)).await;
                 }
-                _ if is_shared => share::share(context, progress).await,
+                _ if is_shared => share(context, progress).await,
                 op => {
                     let stores = cpu.tuning.stores_for(op);
                     let part = progress.next_part(if is_divisible {
@@ -173,10 +173,10 @@ async unsafe fn check_then_write(context: &Context, progress: &mut Progress) {
     let mut check = Progress::new(Op::Dif { action: dif::Action::Check, src, dst, len, config });
     // SAFETY: the module's contract; both operations use only the stretch's memory.
     unsafe {
-        share::share(context, &mut check).await;
+        share(context, &mut check).await;
         let len = check.outcome().good_len(len);
         let write = Op::Dif { action, src, dst, len, config: config.unchecked() };
-        share::share(context, &mut Progress::new(write)).await;
+        share(context, &mut Progress::new(write)).await;
     }
     progress.merge(&stretch, &check.outcome());
 }

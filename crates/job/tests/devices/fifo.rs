@@ -49,6 +49,7 @@ impl Driver {
         Arc::new(Platform::open(
             &self.root.path().join("sys"),
             &self.root.path().join("dev"),
+            None,
             PlatformOptions::default(),
         ))
     }

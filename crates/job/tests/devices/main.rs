@@ -4,6 +4,7 @@
 mod fifo;
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod instructions;
+mod newer_operations;
 mod odd_devices;
 mod threads;
 
@@ -39,7 +40,14 @@ fn start_on(platform: &Arc<Platform>, work: Work, automatic: bool) -> Arc<Run> {
     start(
         work,
         &CPU,
-        Some(Route { platform: Arc::clone(platform), place: Place::Near(0), automatic }),
+        Some(Route {
+            platform: Arc::clone(platform),
+            place: Place::Near(0),
+            automatic,
+            retries: false,
+            is_blocking: false,
+            cpu_speed: None,
+        }),
     )
 }
 

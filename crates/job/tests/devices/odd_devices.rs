@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// Answers the operations that its function has an answer for, and leaves the rest to the emulator.
-struct Meddler<F>(F, Box<dyn Portal>);
+pub(crate) struct Meddler<F>(pub(crate) F, pub(crate) Box<dyn Portal>);
 
 impl<F: Fn(Op) -> Option<io::Result<Outcome>> + Send + Sync> Portal for Meddler<F> {
     unsafe fn submit(&self, descriptors: &[Descriptor]) -> io::Result<usize> {
@@ -65,7 +65,7 @@ fn a_batch_goes_singly_however_it_is_turned_down() {
             Status::Ok
         );
         assert!(memory.is_filled());
-        assert_eq!(platform.machine.open_queues().unwrap()[0].offers(Opcode::Batch), batches_again);
+        assert_eq!(platform.machine.open_queues().unwrap()[0].takes_batches(), batches_again);
     }
 }
 
@@ -83,12 +83,16 @@ fn a_kernel_that_refuses_everything_is_an_error_or_a_fallback() {
 }
 
 #[test]
-fn a_hardware_error_is_reported_on_both_paths() {
+fn a_hardware_error_is_reported_only_where_the_cpu_may_not_or_cannot_step_in() {
     let platform = meddling(|_| Some(Ok(Outcome::stopped(Code::TranslationError, 0))));
-    for automatic in [false, true] {
-        let outputs = finish(&start_on(&platform, single(Op::Nop), automatic)).outputs.unwrap();
-        assert_eq!(outputs.status, Status::IntlAddressTranslationError);
-    }
+    let memory = Memory::new(99);
+    let overlapping = Op::Move { src: memory.address, dst: memory.address + 1, len: 98 };
+    let statuses =
+        [(Op::Nop, false), (Op::Nop, true), (overlapping, true)].map(|(op, automatic)| {
+            finish(&start_on(&platform, single(op), automatic)).outputs.unwrap().status
+        });
+    let error = Status::IntlAddressTranslationError;
+    assert_eq!(statuses, [error, Status::Ok, error]);
 }
 
 #[test]

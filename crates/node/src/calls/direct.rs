@@ -5,6 +5,7 @@
 //! and the caller then runs a full job, which also explains any refusal.
 
 use crate::js::Value;
+use crate::resources::Resource;
 use crate::state::State;
 use dml_descriptor::{Opcode, Region};
 use dml_job::{Attempt, Flags, Job, Outputs, Status, View};
@@ -52,6 +53,9 @@ fn attempt<const BYTES_ONLY: bool>(
     if len > state.direct_len.min(block.get(words::DIRECT_LIMIT) as usize) {
         return None;
     }
+    if block.get(words::ROUTING) & words::ROUTING_DIRECT != 0 && is_offloaded(state, opcode, len) {
+        return None;
+    }
     let flags =
         Flags::from_bits_retain(block.get(words::FLAGS)) - Flags::CHECK_RESULT - Flags::PER_BLOCK;
     let job = Job {
@@ -91,5 +95,16 @@ fn attempt<const BYTES_ONLY: bool>(
         (true, 0) => -1.0,
         (true, _) => offset as f64,
         (false, _) => (crc as u32).into(),
+    })
+}
+
+/// Whether the call block's platform wants to see this blocking call on its automatic path.
+#[inline(never)]
+fn is_offloaded(state: &State, opcode: Opcode, len: usize) -> bool {
+    // The request is for one call.
+    state.block.set(words::ROUTING, 0);
+    state.live().is_ok_and(|live| match live.resources.get(state.block.get(words::PLATFORM)) {
+        Some(Resource::Platform(backend)) => backend.platform.offloads(opcode, len, true),
+        _ => false,
     })
 }

@@ -10,7 +10,7 @@ use crate::resources::{Resource, Resources};
 use crate::state::{Live, State};
 use dml_descriptor::Opcode;
 use dml_device::Place;
-use dml_job::{Attempt, Cpu, Job, Path, Pool, Request, Route, Scope, Ticket, Work, fail};
+use dml_job::{Attempt, Cpu, Job, Path, Pool, Request, Route, Scope, Ticket, Trial, Work, fail};
 use dml_words::{self as words, CallBlock};
 use std::sync::Arc;
 
@@ -62,10 +62,19 @@ impl<'a> Target<'a> {
         Ok(Self { devices, pool })
     }
 
-    /// The devices, if work of this size is offered to them.
+    /// The devices, if such work is offered to them.
     #[inline(always)]
-    fn offer(&self, size: usize) -> Option<(Path, &'a Backend)> {
-        self.devices.filter(|(path, backend)| path.offloads(size, &backend.platform))
+    fn offer(&self, opcode: Opcode, size: usize, is_blocking: bool) -> Option<(Path, &'a Backend)> {
+        let offloads = |(path, backend): &(Path, &Backend)| {
+            path.offloads(&backend.platform, opcode, size, is_blocking)
+        };
+        self.devices.filter(offloads)
+    }
+
+    /// Like [`Self::offer`], for work whose tasks or blocks are known.
+    fn offer_work(&self, work: &Work, is_blocking: bool) -> Option<(Path, &'a Backend)> {
+        self.offer(work.opcode(), work.size(), is_blocking)
+            .filter(|(path, backend)| *path != Path::Auto || backend.platform.has_use_for(work))
     }
 }
 
@@ -78,7 +87,9 @@ fn run(state: &State, views: Views, ticket: Option<Ticket>) -> Attempt<Option<Re
     let limit = if ticket.is_some() { state.cpu.tuning.inline_len() } else { state.direct_len };
     if size <= limit
         && !matches!(opcode, Opcode::Batch | Opcode::Drain)
-        && Target::read(state.block, &state.live()?.resources)?.offer(size).is_none()
+        && Target::read(state.block, &state.live()?.resources)?
+            .offer(opcode, size, ticket.is_none())
+            .is_none()
     {
         // SAFETY: no JavaScript has run since the buffers were looked up, or will before we return.
         return Ok(Some(Reply::of_outputs(&job, opcode, unsafe { state.cpu.run_now(&command) })));
@@ -112,14 +123,22 @@ fn launch(
     let summary = Summary { job, opcode, task_count: work.task_count() };
     let Live { keeper, tickets, resources, .. } = &mut *state.live()?;
     let target = Target::read(state.block, resources)?;
-    let (offer, is_drain) = (target.offer(work.size()), work.is_drain());
+    let (offer, is_drain) = (target.offer_work(&work, ticket.is_none()), work.is_drain());
+
+    let learner = offer.filter(|(path, _)| *path == Path::Auto && ticket.is_none());
+    let trial = learner.and_then(|(_, backend)| backend.platform.begin_trial(&work));
+    let cpu_speed = trial.as_ref().and_then(Trial::cpu_speed);
+    let offer = offer.filter(|_| trial.is_none() || cpu_speed.is_some());
 
     let is_worth_handing_over =
         offer.is_some() || is_drain || work.cost() > state.cpu.tuning.inline_len();
     let ticket = ticket.filter(|_| is_worth_handing_over);
     // A device can outlast even a blocking call, by timing out.
     let holds = (ticket.is_some() || offer.is_some()).then(|| memory.hold(keeper)).flatten();
-    let route = offer.map_or(Ok(None), |devices| route(state.block, devices, holds.is_some()))?;
+    let route = offer.map_or(Ok(None), |devices| {
+        route(state.block, devices, holds.is_some(), ticket.is_none())
+    })?;
+    let route = route.map(|route| Route { cpu_speed, ..route });
 
     let scope = Scope::of(route.as_ref().map(|route| &*route.platform));
     let drained = Scope::of(target.devices.map(|(_, backend)| &*backend.platform));
@@ -134,8 +153,10 @@ fn launch(
     // SAFETY: the work is validated. `see_through` lends its buffers to the run, or has it quiet
     // before JavaScript runs again.
     let run = unsafe { dml_job::start(Request { work, cpu, route, after }) };
-    Started { run, kind, scope, holds, pool, summary, batch_words }
-        .see_through(state, keeper, tickets, ticket)
+    let reply = Started { run, kind, scope, holds, pool, summary, batch_words }
+        .see_through(state, keeper, tickets, ticket);
+    trial.into_iter().for_each(Trial::end);
+    reply
 }
 
 /// The way to the devices. Memory that is not held ties the caller to a real device for as long as
@@ -144,6 +165,7 @@ fn route(
     block: CallBlock,
     (path, backend): (Path, &Backend),
     is_held: bool,
+    is_blocking: bool,
 ) -> Attempt<Option<Route>> {
     let automatic = path == Path::Auto;
     if !is_held && automatic {
@@ -156,5 +178,13 @@ fn route(
         Some(index) => Place::Queue(index as usize),
         None => backend.platform.place(block.optional(words::NUMA_ID)),
     };
-    Ok(Some(Route { platform: Arc::clone(&backend.platform), place, automatic }))
+    let retries = !automatic && block.get(words::ROUTING) & words::ROUTING_RETRY != 0;
+    Ok(Some(Route {
+        platform: Arc::clone(&backend.platform),
+        place,
+        automatic,
+        retries,
+        is_blocking,
+        cpu_speed: None,
+    }))
 }

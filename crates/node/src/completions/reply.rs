@@ -50,7 +50,7 @@ impl Reply {
         slots: impl Iterator<Item = Slot>,
     ) -> Self {
         let Summary { job, opcode, task_count } = *summary;
-        let Report { outputs, begun, tasks, trace } = report;
+        let Report { outputs, begun, is_stranded, tasks, trace } = report;
         // A scan runs as batches, which are no concern of its caller's.
         let completed = tasks.len().min(task_count);
         let stopped = |status| Outputs { completed, ..Outputs::bare(status) };
@@ -76,7 +76,8 @@ impl Reply {
         for (index, slot) in slots.take(task_count).enumerate() {
             slot.set_outputs(tasks.get(index).unwrap_or(&rest));
         }
-        Self { trace, ..reply }
+        let bits = reply.bits | if is_stranded { words::REPLY_STRANDED } else { 0 };
+        Self { bits, trace, ..reply }
     }
 
     #[inline(always)]

@@ -41,6 +41,7 @@ pub struct QueueBlueprint {
     pub max_batch_size: u32,
     pub operations: String,
     pub ats_disabled: bool,
+    pub prs_disabled: bool,
 }
 
 impl From<Blueprint> for Inventory {
@@ -94,6 +95,7 @@ impl From<QueueBlueprint> for QueueConfig {
             max_batch: queue.max_batch_size as usize,
             operations: parse::operations(&queue.operations).unwrap_or_default(),
             ats_disabled: queue.ats_disabled,
+            prs_disabled: queue.prs_disabled,
             traffic_class_b: true,
         }
     }

@@ -35,6 +35,7 @@ pub struct PlatformSpec {
     pub sysfs_root: Option<String>,
     pub dev_root: Option<String>,
     pub blueprint: Option<Blueprint>,
+    pub queues: Option<Vec<String>>,
     pub offload_threshold: Option<f64>,
     pub timeout_ms: Option<f64>,
     pub caller_node: Option<u32>,
@@ -67,6 +68,8 @@ pub struct QueueInfo {
 pub struct PlatformInfo {
     pub emulated: bool,
     pub offload_threshold: f64,
+    pub learns: bool,
+    pub automatic_queues: Vec<String>,
     pub nodes: Vec<NodeInfo>,
     pub queues: Vec<QueueInfo>,
 }
@@ -84,6 +87,7 @@ pub struct QueueStats {
     pub bytes: f64,
     pub refusals: f64,
     pub faults: f64,
+    pub healthy: bool,
 }
 
 #[napi(object, object_from_js = false)]
@@ -112,17 +116,18 @@ impl Backend {
 
     fn new(spec: PlatformSpec, cpu: &Cpu) -> Result<Arc<Self>> {
         let defaults = PlatformOptions::default();
-        let options = PlatformOptions {
+        let mut options = PlatformOptions {
             offload_len: spec.offload_threshold.map_or(defaults.offload_len, |len| len as usize),
+            learns: spec.offload_threshold.is_none(),
             timeout: spec
                 .timeout_ms
                 .map_or(defaults.timeout, |time| Duration::from_millis(time as u64)),
             caller_node: spec.caller_node,
         };
-        let sysfs_root = spec.sysfs_root.unwrap_or_default();
+        let (sysfs_root, names) = (spec.sysfs_root.unwrap_or_default(), spec.queues.as_deref());
         if let Some(dev_root) = spec.dev_root {
             let platform =
-                Arc::new(Platform::open(sysfs_root.as_ref(), dev_root.as_ref(), options));
+                Arc::new(Platform::open(sysfs_root.as_ref(), dev_root.as_ref(), names, options));
             return Ok(Arc::new(Self { platform, emulator: None }));
         }
         let inventory = spec
@@ -148,8 +153,10 @@ impl Backend {
         };
         let emulator = Emulator::new(&inventory, behaviour, cpu.kernels)
             .map_err(|error| Error::from_reason(error.to_string()))?;
+        // With no speed of its own an emulator is there to be exercised, not to be raced.
+        options.learns &= emulator.has_speed();
         Ok(Arc::new(Self {
-            platform: Arc::new(Platform::new(emulator.machine(), options)),
+            platform: Arc::new(Platform::new(emulator.machine_of(names), options)),
             emulator: Some(emulator),
         }))
     }
@@ -193,6 +200,10 @@ impl Backend {
         PlatformInfo {
             emulated: self.emulator.is_some(),
             offload_threshold: self.platform.options.offload_len as f64,
+            learns: self.platform.options.learns,
+            automatic_queues: (machine.queues.iter().filter(|queue| queue.is_ours))
+                .map(|queue| queue.config.name.clone())
+                .collect(),
             nodes: machine.inventory.topology.0.iter().map(node_info).collect(),
             queues: machine.queues.iter().map(|queue| queue_info(queue)).collect(),
         }
@@ -206,6 +217,7 @@ impl Backend {
             bytes: read(&queue.counters.bytes),
             refusals: read(&queue.counters.refusals),
             faults: read(&queue.counters.faults),
+            healthy: queue.health.is_good(),
         });
         PlatformStats {
             queues: queues.collect(),

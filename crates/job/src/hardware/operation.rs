@@ -1,0 +1,337 @@
+//! One operation on devices: its parts in a window, and threads for what devices leave.
+
+use super::Offload;
+use super::allot::{Demand, LEAST_SHARED_LEN};
+use super::verdict::{self, Verdict};
+use super::window::{Cargo, Landing, Offer, Sent, Window};
+use crate::parts::{Ledger, Part, Parts, Pile};
+use crate::{Attempt, Failure, Outputs};
+use dml_cpu::Stores;
+use dml_descriptor::{Code, Command, Op, Outcome, Progress};
+use dml_device::OpenQueue;
+use std::ops::Range;
+use std::time::Instant;
+
+/// What the CPU takes after a page fault. It doubles with each fault that follows at once.
+const LEAST_STRETCH: usize = 32 << 10;
+const MOST_DOUBLINGS: u32 = 10;
+/// The most bytes of an operand that are touched in one step.
+const MOST_TOUCHED: usize = 2 << 20;
+/// Keeps a step short, though each flight may cost a system call.
+const FLIGHTS_PER_STEP: usize = 32;
+
+/// Whether the operation's parts must go one at a time, because nothing may be written beyond a
+/// stop, or because each part depends on those before.
+pub(super) const fn keeps_order(op: &Op) -> bool {
+    op.overlap_distance().is_some()
+        || matches!(op, Op::DeltaCreate { .. } | Op::DeltaApply { .. })
+        || verdict::checks_blocks(op) && op.opcode().writes()
+}
+
+/// An operation on its way. It is dropped before its run can be quiet, so its unsafe blocks rest
+/// on the contract of [`super::start`].
+pub(super) struct Operation<'a> {
+    offload: &'a Offload<'a>,
+    /// The command as devices get it.
+    command: Command,
+    /// How a delta ends if all the entries that devices get are applied.
+    ending: Option<Outcome>,
+    parts: Parts,
+    window: Window<'a, Part>,
+    /// The CPU's expected speed and when it began, if it works along with the devices.
+    cpu: Option<(f64, Instant)>,
+    /// The faults that have followed one another.
+    setbacks: u32,
+    /// Since when retries have got nowhere.
+    stuck_since: Option<Instant>,
+    failure: Option<Box<Failure>>,
+}
+
+impl<'a> Operation<'a> {
+    pub(super) fn new(offload: &'a Offload<'a>, command: &Command) -> Self {
+        let (mut command, mut ending, cpu) = (*command, None, &offload.context.cpu);
+        // Devices may differ on repeated indices, and none checks the order across parts. So the
+        // CPU judges the record, and a device gets only the entries that pass.
+        if let Op::DeltaApply { record, len, dst_len, .. } = command.op {
+            // SAFETY: the type's contract.
+            let checked = ending.insert(unsafe { dml_cpu::delta::check(record, len, dst_len) });
+            command.op = command.op.part(0, checked.good_len(len));
+        }
+        let (op, is_ordered) = (command.op, keeps_order(&command.op));
+        let mut ledger = Ledger::new(Progress::new(op), if is_ordered { 0 } else { usize::MAX });
+        if ending.is_some() && op.size() == 0 {
+            // SAFETY: the type's contract.
+            unsafe { ledger.hand_in(Part { start: 0, op }, Outcome::SUCCESS) };
+            ledger.call_off();
+        }
+        let along =
+            offload.cpu_speed().filter(|_| !is_ordered).map(|speed| (speed, Instant::now()));
+        // Between its pieces this thread sees to the devices, which a short job needs more often.
+        let short = along.map(|_| (op.size() / 16).next_power_of_two().max(LEAST_SHARED_LEN));
+        let piece_len = cpu.tuning.piece_len().min(short.unwrap_or(usize::MAX));
+        Self {
+            offload,
+            command,
+            ending,
+            // SAFETY: the type's contract.
+            parts: unsafe { Parts::new(cpu, ledger, piece_len, along.is_some()) },
+            window: Window::new(offload),
+            cpu: along,
+            setbacks: 0,
+            stuck_since: None,
+            failure: None,
+        }
+    }
+
+    /// Carries on from a flight with the whole operation, or with its probe.
+    pub(super) fn adopt(&mut self, Sent { queue, watch, cargo }: Sent<'a, ()>) {
+        let cargo = match cargo {
+            Cargo::Work(()) => Cargo::Work(self.claim_whole()),
+            Cargo::Probe(probe) => Cargo::Probe(probe),
+        };
+        self.window.adopt(Sent { queue, watch, cargo });
+    }
+
+    /// Carries on from a device's answer to the whole operation.
+    pub(super) fn resume_from(&mut self, queue: &OpenQueue, outcome: &Outcome) {
+        let part = self.claim_whole();
+        self.absorb(queue, part, outcome);
+    }
+
+    fn claim_whole(&self) -> Part {
+        self.parts.ledger().take(Pile::Open, self.command.op.size());
+        Part { start: 0, op: self.command.op }
+    }
+
+    /// Its only flight, if all that there is to know is that the whole operation or a probe is in
+    /// it. The rest can then be dropped, and made again by [`Self::adopt`] if need be.
+    pub(super) fn park(&mut self) -> Option<Sent<'a, ()>> {
+        let is_untouched = self.parts.ledger().unclaimed(Pile::Owed) == 0 && self.ending.is_none();
+        let Sent { queue, watch, cargo } = self.window.take_only(|cargo| match cargo {
+            _ if !is_untouched || self.cpu.is_some() || self.failure.is_some() => false,
+            Cargo::Work(part) => part.op == self.command.op,
+            Cargo::Probe(_) => true,
+        })?;
+        let cargo = match cargo {
+            Cargo::Work(_) => Cargo::Work(()),
+            Cargo::Probe(probe) => Cargo::Probe(probe),
+        };
+        Some(Sent { queue, watch, cargo })
+    }
+
+    /// Sees it through, and waits for every flight that is not overdue, however it ends.
+    pub(super) async fn finish(&mut self) -> Attempt<Outputs> {
+        let context = self.offload.context;
+        let mut has_advanced = true;
+        while !self.is_over() {
+            if has_advanced {
+                context.take_turns().await;
+            } else {
+                self.window.pause().await;
+            }
+            has_advanced = self.harvest() | self.launch() | self.work();
+        }
+        self.offload.count_fallback(self.parts.tally().owed);
+        if let Some(failure) = self.failure.take() {
+            return Err(failure);
+        }
+        let outcome = self.parts.ledger().progress().outcome();
+        let outcome = self.ending.filter(|_| outcome.code == Code::Success).unwrap_or(outcome);
+        // SAFETY: the type's contract.
+        Ok(unsafe { Outputs::of(&self.command, outcome) })
+    }
+
+    fn is_over(&self) -> bool {
+        // In this order, since no piece can begin once the operation has ended.
+        let has_ended = self.failure.is_some() || self.parts.ledger().progress().is_finished();
+        has_ended && self.window.is_empty() && self.parts.tally().running == 0
+    }
+
+    fn fail(&mut self, failure: Box<Failure>) {
+        self.parts.ledger().call_off();
+        self.failure.get_or_insert(failure);
+    }
+
+    /// Has the CPU do a piece, if it has any to do.
+    fn work(&self) -> bool {
+        let context = self.offload.context;
+        let owed = self.parts.ledger().unclaimed(Pile::Owed);
+        let waiting = if self.cpu.is_some() { self.command.op.size() } else { owed };
+        if waiting >= context.cpu.tuning.parallel_len {
+            self.parts.recruit(context);
+        }
+        self.parts.do_piece(&context.cpu).is_ok()
+    }
+
+    /// Sends what the queues should have now, and says whether anything came of that.
+    pub(super) fn launch(&mut self) -> bool {
+        let tuning = &self.offload.context.cpu.tuning;
+        for sent in 0..FLIGHTS_PER_STEP {
+            let Some(demand) = self.demand() else { return sent > 0 };
+            match self.offer(demand) {
+                Ok(Offer::Taken) => continue,
+                Ok(Offer::Later) => return sent > 0,
+                Ok(Offer::Overflows) => self.parts.ledger().owe(tuning.parallel_len),
+                Ok(Offer::Unfit) => self.parts.ledger().owe(usize::MAX),
+                Ok(Offer::Stopped(code)) => {
+                    let mut ledger = self.parts.ledger();
+                    if let Ok(part) = ledger.claim(Pile::Open, 1) {
+                        // SAFETY: the type's contract.
+                        unsafe { ledger.hand_in(part, Outcome::stopped(code, 0)) };
+                    }
+                }
+                Err(failure) => {
+                    self.fail(failure);
+                    break;
+                }
+            }
+            self.offload.begin();
+            break;
+        }
+        true
+    }
+
+    /// What there is for devices to claim now.
+    fn demand(&self) -> Option<Demand> {
+        let (op, done) = (&self.command.op, self.parts.tally().done);
+        let ledger = self.parts.ledger();
+        ledger.next(Pile::Open, 1).ok()?;
+        // Devices that only find more for the CPU to do can wait until that has caught up.
+        if ledger.unclaimed(Pile::Owed) / 2 >= self.offload.context.cpu.tuning.parallel_len {
+            return None;
+        }
+        // The first pieces are cold and may have had no helpers.
+        let cpu_speed = self.cpu.map(|(expected, began)| match done >= op.size() / 8 {
+            true => done as f64 / began.elapsed().as_secs_f64().max(1e-9),
+            false => expected,
+        });
+        Some(Demand {
+            len: ledger.unclaimed(Pile::Open),
+            job_len: op.size(),
+            is_divisible: !keeps_order(op),
+            cpu_speed,
+        })
+    }
+
+    fn offer(&mut self, demand: Demand) -> Attempt<Offer> {
+        let (command, parts) = (&self.command, &self.parts);
+        // Such a move's part may have to be done again whole after each fault, so it shrinks.
+        let shrinks = command.op.runs_backward() && self.setbacks > 0;
+        let most = if shrinks { MOST_TOUCHED >> self.setbacks } else { usize::MAX };
+        self.window.offer(command, demand, |queue, limit| {
+            // Held while submitting, so that no thread claims the same bytes.
+            let mut ledger = parts.ledger();
+            let Ok(span) = ledger.next(Pile::Open, 1) else { return Ok(None) };
+            let limit = ledger.limit_within(&span, limit.min(most));
+            let Some(fitted) = queue.fit(command, ledger.progress(), span.start, limit) else {
+                return Ok(None);
+            };
+            // SAFETY: the type's contract, and the window watches the flight until it has landed.
+            let flight = unsafe { queue.submit(&[fitted], false) }?;
+            ledger.take(Pile::Open, fitted.op.size());
+            Ok(Some((flight, Part { start: span.start, op: fitted.op })))
+        })
+    }
+
+    fn harvest(&mut self) -> bool {
+        let mut landings = Vec::new();
+        let harvested = self.window.harvest(&mut landings);
+        for Landing { queue, work: part, flight } in landings {
+            match flight {
+                Some(mut flight) => {
+                    let outcome = flight.first_exchange().1.outcome(part.op.opcode());
+                    if verdict::count(queue, &part.op, &outcome) {
+                        flight.note_worked();
+                    }
+                    drop(flight);
+                    self.absorb(queue, part, &outcome);
+                }
+                None if self.offload.outlives_silence(&part.op) => {
+                    self.parts.ledger().give_back(Pile::Open, part.span());
+                }
+                None => self.fail(self.offload.silence(queue)),
+            }
+        }
+        harvested.unwrap_or_else(|failure| {
+            self.fail(failure);
+            true
+        })
+    }
+
+    /// Takes a device's outcome, and passes on whatever that leaves of the part.
+    fn absorb(&mut self, queue: &OpenQueue, part: Part, outcome: &Outcome) {
+        let (route, verdict) = (self.offload.route, Verdict::of(&part.op, outcome));
+        let is_final = match verdict {
+            Verdict::Exact => true,
+            Verdict::Near | Verdict::Cramped => false,
+            Verdict::Faulted if route.automatic => false,
+            Verdict::Faulted => !(route.retries && self.touch(queue, &part.op, outcome)),
+            Verdict::Refused => !route.automatic,
+            // A move that may have overwritten its own source cannot be done again.
+            Verdict::Broken => !route.automatic || part.op.overlap_distance().is_some(),
+        };
+        let mut ledger = self.parts.ledger();
+        if is_final {
+            (self.setbacks, self.stuck_since) = (self.setbacks.saturating_sub(1), None);
+            // SAFETY: the type's contract.
+            return unsafe { ledger.hand_in(part, *outcome) };
+        }
+        if matches!(verdict, Verdict::Refused | Verdict::Broken) {
+            self.window.drop_lane(queue);
+            return ledger.give_back(Pile::Owed, part.span());
+        }
+        // SAFETY: the type's contract.
+        let rest = unsafe { ledger.hand_in_head(part, outcome) };
+        let head_len = rest.start - part.start;
+        if verdict == Verdict::Faulted && head_len >= LEAST_STRETCH << self.setbacks {
+            self.setbacks = 0;
+        }
+        let (stretch, beyond) = split(&part.op, rest.clone(), LEAST_STRETCH << self.setbacks);
+        match verdict {
+            Verdict::Faulted if route.automatic => {
+                ledger.give_back(Pile::Owed, stretch);
+                ledger.give_back(Pile::Open, beyond);
+            }
+            Verdict::Near if !stretch.is_empty() => {
+                let op = ledger.progress().op().part(stretch.start, stretch.len());
+                // SAFETY: the type's contract.
+                unsafe {
+                    let exact = self.offload.context.cpu.kernels.run(&op, Stores::Cached);
+                    ledger.hand_in(Part { start: stretch.start, op }, exact);
+                }
+                ledger.give_back(Pile::Open, beyond);
+            }
+            // Only the CPU can tell a true overflow.
+            Verdict::Cramped if head_len == 0 => ledger.give_back(Pile::Owed, rest),
+            _ => ledger.give_back(Pile::Open, rest),
+        }
+        if verdict == Verdict::Faulted {
+            self.setbacks = (self.setbacks + 1).min(MOST_DOUBLINGS);
+        }
+        if head_len > 0 {
+            self.stuck_since = None;
+        }
+    }
+
+    /// Brings in the pages that follow a fault, and says whether it is worth sending the rest again.
+    fn touch(&mut self, queue: &OpenQueue, op: &Op, outcome: &Outcome) -> bool {
+        if self.stuck_since.get_or_insert_with(Instant::now).elapsed() >= self.offload.timeout() {
+            return false;
+        }
+        let done = outcome.completed.min(op.size());
+        let start = done - done % op.grain();
+        let touch = |len| {
+            let ahead = op.part(start, split(op, start..op.size(), len).0.len());
+            // SAFETY: the type's contract; a part lies inside its operation.
+            ahead.operands().all(|operand| unsafe { queue.touch(operand) })
+        };
+        // A page further on that cannot be touched must not end the job before it is reached.
+        touch(MOST_TOUCHED) || touch(1)
+    }
+}
+
+/// Cuts a span where a part can end, after about `len` bytes.
+fn split(op: &Op, span: Range<usize>, len: usize) -> (Range<usize>, Range<usize>) {
+    let cut = span.end.min(span.start + len.next_multiple_of(op.grain()));
+    (span.start..cut, cut..span.end)
+}

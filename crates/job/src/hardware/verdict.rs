@@ -1,0 +1,58 @@
+//! What a device's answer means for the part that it was given.
+
+use dml_descriptor::{Code, Op, Opcode, Outcome};
+use dml_device::OpenQueue;
+use std::sync::atomic::Ordering::Relaxed;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Verdict {
+    /// It is what the CPU would have found.
+    Exact,
+    /// A pattern's mismatch is at the offset or soon after.
+    Near,
+    /// A delta's record may be full, or the device gave up a little short of that, or was offered
+    /// less room than there is.
+    Cramped,
+    /// It stopped at a page, and its count holds.
+    Faulted,
+    /// It turned the descriptor down, having done nothing (specification, 5.4).
+    Refused,
+    /// It failed, having done nobody knows what.
+    Broken,
+}
+
+impl Verdict {
+    pub(super) fn of(op: &Op, outcome: &Outcome) -> Self {
+        use Code::*;
+        let (opcode, stopped) = (op.opcode(), outcome.stopped_early(op.opcode()));
+        match outcome.code {
+            FalsePredicate if !opcode.compares() => Self::Broken,
+            Success | FalsePredicate => match opcode {
+                Opcode::ComparePattern if stopped => Self::Near,
+                Opcode::DeltaCreate if stopped => Self::Cramped,
+                _ => Self::Exact,
+            },
+            DifError if checks_blocks(op) && outcome.result != 0 => Self::Exact,
+            PageFault | PageRefused => Self::Faulted,
+            BadOpcode | BadFlags | ReservedFieldSet | BadTransferSize | BadBatchCount
+            | BadDeltaSize | BuffersOverlap | DualcastMisaligned | ListMisaligned
+            | AddressMisaligned | TrafficClassError => Self::Refused,
+            _ => Self::Broken,
+        }
+    }
+}
+
+pub(super) const fn checks_blocks(op: &Op) -> bool {
+    matches!(op, Op::Dif { action, .. } if action.reads_fields())
+}
+
+/// Adds an outcome to the queue's statistics, and says whether all of the work was done.
+pub(super) fn count(queue: &OpenQueue, op: &Op, outcome: &Outcome) -> bool {
+    let (counters, stopped) = (&queue.queue.counters, outcome.stopped_early(op.opcode()));
+    let len = if stopped { outcome.completed.min(op.size()) } else { op.size() };
+    counters.bytes.fetch_add(len as u64, Relaxed);
+    if Verdict::of(op, outcome) == Verdict::Faulted {
+        counters.faults.fetch_add(1, Relaxed);
+    }
+    !stopped
+}

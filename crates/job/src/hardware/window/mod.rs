@@ -1,0 +1,208 @@
+//! A job's flights, over all the queues that may take them.
+
+mod offer;
+
+pub(super) use offer::Offer;
+
+use super::Offload;
+use super::probe::{self, Probe};
+use crate::run::Watch;
+use crate::{Attempt, Failure};
+use dml_descriptor::{Code, Command};
+use dml_device::{Flight, OpenQueue};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
+
+/// What a flight is for.
+pub(super) enum Cargo<T> {
+    Work(T),
+    Probe(Probe),
+}
+
+/// A flight that a queue has taken.
+pub(super) struct Sent<'a, T> {
+    pub(super) queue: &'a OpenQueue,
+    pub(super) watch: Watch<'a>,
+    pub(super) cargo: Cargo<T>,
+}
+
+struct Flying<'a, T> {
+    sent: Sent<'a, T>,
+    /// Whether it is the job's first with work, which is kept for inspection.
+    is_first: bool,
+    _spare: Option<Counted<'a>>,
+}
+
+/// Adds one to a count for as long as it lives.
+struct Counted<'a>(&'a AtomicUsize);
+
+impl<'a> Counted<'a> {
+    fn new(count: &'a AtomicUsize) -> Self {
+        count.fetch_add(1, Relaxed);
+        Self(count)
+    }
+}
+
+impl Drop for Counted<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Relaxed);
+    }
+}
+
+/// The job's dealings with one queue.
+#[derive(Clone, Copy, Default)]
+struct Lane {
+    flights: usize,
+    len: usize,
+    /// It is not offered more until one of the job's flights has landed.
+    is_held_up: bool,
+    /// It has failed the job, and gets no more of it.
+    is_dropped: bool,
+    has_answered: bool,
+    failed_probes: u8,
+}
+
+/// The end of a flight with work.
+pub(super) struct Landing<'a, T> {
+    pub(super) queue: &'a OpenQueue,
+    pub(super) work: T,
+    /// `None` if it is overdue.
+    pub(super) flight: Option<Flight>,
+}
+
+pub(super) struct Window<'a, T> {
+    offload: &'a Offload<'a>,
+    /// By each queue's position among the machine's.
+    lanes: Vec<Lane>,
+    /// The candidates for the commands that are like this one, best first.
+    aim: Option<(Command, Vec<&'a OpenQueue>)>,
+    flights: Vec<Flying<'a, T>>,
+    has_sent_work: bool,
+    /// Since when no queue has taken anything, with nothing in flight.
+    blocked_since: Option<Instant>,
+    /// Since when probes have been faulting.
+    probing_since: Option<Instant>,
+    standby: Option<Counted<'a>>,
+    /// What the last lane was dropped for, as far as the hardware path reports that.
+    trouble: Option<Result<Code, Box<Failure>>>,
+}
+
+impl<'a, T> Window<'a, T> {
+    pub(super) fn new(offload: &'a Offload<'a>) -> Self {
+        Self {
+            offload,
+            lanes: vec![Lane::default(); offload.route.platform.machine.queues.len()],
+            aim: None,
+            flights: Vec::new(),
+            has_sent_work: false,
+            blocked_since: None,
+            probing_since: None,
+            standby: None,
+            trouble: None,
+        }
+    }
+
+    pub(super) const fn is_empty(&self) -> bool {
+        self.flights.is_empty()
+    }
+
+    /// Gives up its only flight, if that is as wanted.
+    pub(super) fn take_only(
+        &mut self,
+        is_wanted: impl Fn(&Cargo<T>) -> bool,
+    ) -> Option<Sent<'a, T>> {
+        let is_only = matches!(&self.flights[..], [only] if is_wanted(&only.sent.cargo));
+        self.flights.pop_if(|_| is_only).map(|only| only.sent)
+    }
+
+    pub(super) fn adopt(&mut self, sent: Sent<'a, T>) {
+        let (lane, is_work) =
+            (&mut self.lanes[sent.queue.index], matches!(sent.cargo, Cargo::Work(_)));
+        lane.flights += 1;
+        lane.len += weight(sent.watch.flight());
+        lane.is_held_up |= !is_work;
+        let is_first = is_work && !std::mem::replace(&mut self.has_sent_work, true);
+        let _spare = (!self.is_empty()).then(|| Counted::new(&sent.queue.spare_flights));
+        self.flights.push(Flying { sent, is_first, _spare });
+        (self.blocked_since, self.standby) = (None, None);
+        self.offload.begin();
+    }
+
+    pub(super) fn drop_lane(&mut self, queue: &OpenQueue) {
+        self.lanes[queue.index].is_dropped = true;
+    }
+
+    /// Adds the flights that have landed or are overdue to `landings`, oldest first, and says
+    /// whether there were any. A probe that is overdue is an error on the hardware path.
+    pub(super) fn harvest(&mut self, landings: &mut Vec<Landing<'a, T>>) -> Attempt<bool> {
+        if self.is_empty() {
+            return Ok(false);
+        }
+        let (now, offload) = (Instant::now(), self.offload);
+        let has_landed = |flying: &mut Flying<T>| flying.sent.watch.flight().awaited().is_none();
+        let mut ended = Vec::from_iter(self.flights.extract_if(.., has_landed));
+        self.lanes.iter_mut().for_each(|lane| lane.has_answered = false);
+        ended.iter().for_each(|flying| self.lanes[flying.sent.queue.index].has_answered = true);
+        // A flight that waits behind the job's own is not late while those are being answered.
+        ended.extend(self.flights.extract_if(.., |Flying { sent, .. }| {
+            if self.lanes[sent.queue.index].has_answered {
+                sent.watch.renew(now, offload.timeout());
+            }
+            sent.watch.is_overdue(now)
+        }));
+        let mut verdict = Ok(!ended.is_empty());
+        if !ended.is_empty() {
+            self.lanes.iter_mut().for_each(|lane| lane.is_held_up = false);
+        }
+        for Flying { sent: Sent { queue, watch, cargo }, is_first, .. } in ended {
+            let lane = &mut self.lanes[queue.index];
+            lane.flights -= 1;
+            lane.len -= weight(watch.flight());
+            match (cargo, watch.into_landed()) {
+                (Cargo::Work(work), flight) => {
+                    flight.iter().for_each(|flight| offload.note(queue, flight, is_first));
+                    landings.push(Landing { queue, work, flight });
+                }
+                (Cargo::Probe(probe), Some(flight)) => self.judge(probe, queue, &flight),
+                (Cargo::Probe(_), None) if offload.route.automatic => {}
+                (Cargo::Probe(_), None) => verdict = Err(offload.silence(queue)),
+            }
+        }
+        for Flying { sent, .. } in &self.flights {
+            self.lanes[sent.queue.index].is_held_up |= matches!(sent.cargo, Cargo::Probe(_));
+        }
+        verdict
+    }
+
+    fn judge(&mut self, probe: Probe, queue: &OpenQueue, flight: &Flight) {
+        let Err(code) = probe.judge(queue, &flight.first_exchange().1) else { return };
+        let is_retried = self.offload.route.retries
+            && code == Code::PageFault
+            && self.probing_since.get_or_insert_with(Instant::now).elapsed()
+                < self.offload.timeout();
+        let failures = &mut self.lanes[queue.index].failed_probes;
+        *failures += u8::from(!is_retried);
+        if *failures >= probe::ATTEMPTS {
+            self.drop_lane(queue);
+            self.trouble = Some(Ok(code));
+        }
+    }
+
+    /// Ends a step in which nothing could be done.
+    pub(super) fn pause(&self) -> impl Future<Output = ()> + use<'a, T> {
+        let now = Instant::now();
+        let is_awaited = |queue: &&OpenQueue| match self.is_empty() {
+            true => self.blocked_since.is_some(),
+            false => self.lanes[queue.index].flights > 0,
+        };
+        let awaited = self.offload.within_reach().filter(is_awaited);
+        let slack = awaited.map(|queue| queue.queue.pace.outlook(now).slack()).min();
+        self.flights.first().inspect(|oldest| oldest.sent.watch.doze());
+        self.offload.context.rest(slack.unwrap_or_default())
+    }
+}
+
+/// What a flight takes of a window. Its descriptors' memory counts too, in a batch of tiny tasks.
+fn weight(flight: &Flight) -> usize {
+    flight.size().max(flight.command_count() << 10)
+}
