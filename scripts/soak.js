@@ -1,5 +1,6 @@
-// Mixed synchronous and asynchronous work in four workers, with random faults and every result
-// verified. It fails if memory, threads or file descriptors grow, or if large work is slower per
+// Mixed synchronous and asynchronous work in four workers, with random speeds, faults, refusals and
+// silences, and every result verified.
+// It fails if memory, threads or file descriptors grow, or if large work is slower per
 // byte or per task than small. Linux only. Usage: npm run soak -- [MINUTES]
 
 import assert from 'node:assert/strict';
@@ -55,23 +56,57 @@ const EXERCISES = [
   },
 ];
 
+/** Has a device fall silent, fail or work again, every few milliseconds. */
+async function troubleDevices(platform, until) {
+  while (Date.now() < until) {
+    platform.fail(pick(['dsa0', 'dsa2']), pick(['silent', 0x03, 0x10, 0x13, null, null]));
+    await sleep(below(20));
+  }
+  for (const device of ['dsa0', 'dsa2']) platform.fail(device, null);
+}
+
+/** A device that stays silent past its timeout, which a job that only reads must outlive. */
+async function outliveSilence(data, until) {
+  const platform = Platform.emulate({ devicesPerNode: 2, timeoutMs: 5 });
+  while (Date.now() < until) {
+    const [device, src] = [pick(['dsa0', 'dsa2']), data.subarray(0, 1 + below(data.length))];
+    platform.fail(device, 'silent');
+    assert.equal((await submit(automatic.on(platform), dml.crc, src)).crcValue, slowCrc(src));
+    platform.fail(device, null);
+    await sleep(below(200));
+  }
+}
+
 async function work({ seed, until }) {
-  const platform = Platform.emulate({
-    faultRate: 0.02,
-    offloadThreshold: 0,
-    queueSize: 8,
-    maxTransferSize: 65_536,
-    seed,
+  const shape = { devicesPerNode: 2, queueSize: 8, maxTransferSize: 65_536, seed };
+  const stock = () => ({
+    ...shape,
+    pageFaults: 'real',
+    blockOnFault: false,
+    faultRate: 0.002,
+    bytesPerSecond: 1e9 * (1 + below(30)),
+    latencyUs: below(100),
   });
+  const platform = Platform.emulate({ ...shape, faultRate: 0.02, offloadThreshold: 0 });
+  const [learning, troubled] = [stock(), stock()].map(Platform.emulate);
   const [data, paths] = [
     noise(6 * MiB, seed),
-    [software, automatic.on(platform), hardware.on(platform)],
+    [
+      software,
+      automatic.on(platform),
+      hardware.on(platform),
+      automatic.on(learning),
+      hardware.on(learning).retrying(),
+      automatic.on(troubled),
+    ],
   ];
   let verified = 0;
   const lane = async () => {
     const scratch = alloc(data.length);
     while (Date.now() < until) {
-      const [path, run] = [pick(paths), pick([execute, submit])];
+      const path = pick(paths);
+      // A blocking call would keep this thread from ever ending a silence.
+      const run = path === paths.at(-1) ? submit : pick([execute, submit]);
       const call = async (op, ...args) =>
         assertOk(
           await run(path, path === paths[2] && op !== dml.batch ? op.blockOnFault() : op, ...args),
@@ -81,7 +116,13 @@ async function work({ seed, until }) {
       if (++verified % 64 === 0) await sleep(0);
     }
   };
-  await Promise.all([lane(), lane(), lane()]);
+  await Promise.all([
+    lane(),
+    lane(),
+    lane(),
+    troubleDevices(troubled, until),
+    outliveSilence(data, until),
+  ]);
   return verified;
 }
 

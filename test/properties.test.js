@@ -135,6 +135,7 @@ const jobs = fc.oneof(
 const shapes = fc.record({
   mode: fc.constantFrom('shared', 'dedicated'),
   queueSize: fc.integer({ min: 1, max: 6 }),
+  devicesPerNode: fc.integer({ min: 1, max: 3 }),
   queuesPerDevice: fc.integer({ min: 1, max: 2 }),
   enginesPerDevice: fc.integer({ min: 1, max: 2 }),
   maxTransferSize: fc.constantFrom(100, 1000, 4096, 2 ** 21),
@@ -178,14 +179,16 @@ test('the CPU, emulators of any shape and faulting emulators agree, and a refuse
     shapes,
     fc.double({ min: 0.05, max: 1, noNaN: true }),
     (list, shape, faultRate) => {
-      const [steady, faulting] = [
+      const [steady, faulting, retried] = [
         Platform.emulate(shape),
         Platform.emulate({ ...shape, faultRate, offloadThreshold: 0 }),
+        Platform.emulate({ ...shape, faultRate: faultRate / 4 }),
       ];
       for (const job of list) {
         const expected = outcomeOf(job, Path.Software);
         statuses.add(expected.seen.status);
         for (const { seen, arena } of [
+          outcomeOf({ ...job, retry: true }, Path.Hardware, retried),
           outcomeOf(job, Path.Hardware, steady),
           outcomeOf(job, Path.Auto, faulting),
         ]) {
