@@ -39,7 +39,7 @@ async function calibrate(runMany, sliceNs) {
  * The nanoseconds that each contender took in each round. A contender is a function that does the
  * work once, or `{ many }` with a function that does it a given number of times.
  */
-export async function race(contenders, clock = wallTime) {
+export async function race(contenders, clock = wallTime, rounds = ROUNDS) {
   const entries = [];
   for (const [name, contender] of Object.entries(contenders)) {
     const runMany = contender.many ?? makeLoop().bind(null, contender);
@@ -50,7 +50,7 @@ export async function race(contenders, clock = wallTime) {
       times: [],
     });
   }
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < rounds; round++) {
     for (const entry of round % 2 ? entries.toReversed() : entries)
       entry.times.push(await timeEach(entry.runMany, entry.count, clock));
   }
