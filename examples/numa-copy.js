@@ -14,9 +14,9 @@ const source = alloc(nodes.length * SHARE).fill('data');
 await Promise.all(
   nodes.map(async (numaId, index) => {
     const share = source.subarray(index * SHARE, (index + 1) * SHARE);
-    // Writing to fresh memory brings its pages in, so that the device does not fault on them.
-    const local = alloc(SHARE, { numaId, platform }).fill(0);
-    assertOk(await submit(hardware.on(platform).onNode(numaId), memMove, share, local));
+    const local = alloc(SHARE, { numaId, platform });
+    // A device faults on fresh memory, and a retrying path brings the pages in and goes on.
+    assertOk(await submit(hardware.on(platform).onNode(numaId).retrying(), memMove, share, local));
     assert.ok(local.equals(share));
   }),
 );
