@@ -1,7 +1,7 @@
-// What is raced against what, and the ratio that each case aims for.
+// What is raced against what.
 
 import assert from 'node:assert/strict';
-import { randomFill, randomFillSync } from 'node:crypto';
+import { randomFill, randomFillSync, randomInt } from 'node:crypto';
 import * as dml from '../dist/index.js';
 import { compareWithFastest, inFlight, median, race } from './measure.js';
 import { awsCrc, native, nodeRsCrc, sse4Crc } from './peers.js';
@@ -13,6 +13,7 @@ const { difCheck, difInsert, difStrip, difUpdate } = dml;
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 export const SIZES = [64, 4 * KiB, 64 * KiB, MiB, 256 * MiB];
+const PAGE = 4 * KiB;
 export const PATTERN = 0x0807_0605_0403_0201n;
 const PATTERN_BYTES = Buffer.from('0102030405060708', 'hex');
 
@@ -57,73 +58,51 @@ export function mixAllOperations() {
   }
 }
 
-/** For each operation, the targets by size and the contenders at a size. */
+/** For each operation, the contenders at a size. */
 export const BY_SIZE = {
-  crc: {
-    targets: [1.2, 1.3, 1.5, 1.5, 1.5],
-    contenders(size) {
-      const data = random(size);
-      const contenders = {
-        ours: () => execute(software, crc, data).crcValue,
-        'aws-crt': () => awsCrc(data),
-        '@node-rs/crc32': () => nodeRsCrc(data),
-        sse4_crc32: () => sse4Crc(data),
-        ...(size >= 64 * KiB && { 'ISA-L': () => native.isalCrc(data) }),
-      };
-      assert.equal(new Set(Object.values(contenders).map((contender) => contender())).size, 1);
-      return contenders;
-    },
+  crc(size) {
+    const data = random(size);
+    const contenders = {
+      ours: () => execute(software, crc, data).crcValue,
+      'aws-crt': () => awsCrc(data),
+      '@node-rs/crc32': () => nodeRsCrc(data),
+      sse4_crc32: () => sse4Crc(data),
+      ...(size >= 64 * KiB && { 'ISA-L': () => native.isalCrc(data) }),
+    };
+    assert.equal(new Set(Object.values(contenders).map((contender) => contender())).size, 1);
+    return contenders;
   },
-  copyCrc: {
-    targets: [undefined, undefined, 1.4, 1.4, 2],
-    contenders(size) {
-      const [src, dst] = [random(size), touched(size)];
-      return {
-        ours: () => execute(software, copyCrc, src, dst).crcValue,
-        'Buffer.copy, aws-crt': () => awsCrc((src.copy(dst), dst)),
-      };
-    },
+  copyCrc(size) {
+    const [src, dst] = [random(size), touched(size)];
+    return {
+      ours: () => execute(software, copyCrc, src, dst).crcValue,
+      'Buffer.copy, aws-crt': () => awsCrc((src.copy(dst), dst)),
+    };
   },
-  memMove: {
-    targets: [0.8, undefined, 0.95, 0.95, 1.3],
-    contenders(size) {
-      const [src, dst] = twins(size);
-      const peer =
-        size === 64
-          ? { 'Buffer.equals': () => src.equals(dst) }
-          : { 'Buffer.copy': () => src.copy(dst) };
-      return { ours: () => execute(software, memMove, src, dst), ...peer };
-    },
+  memMove(size) {
+    const [src, dst] = twins(size);
+    return { ours: () => execute(software, memMove, src, dst), 'Buffer.copy': () => src.copy(dst) };
   },
-  fill: {
-    targets: [undefined, undefined, 0.95, 0.95, 2],
-    contenders(size) {
-      const dst = touched(size);
-      return {
-        ours: () => execute(software, fill, PATTERN, dst),
-        'Buffer.fill': () => dst.fill(PATTERN_BYTES),
-      };
-    },
+  fill(size) {
+    const dst = touched(size);
+    return {
+      ours: () => execute(software, fill, PATTERN, dst),
+      'Buffer.fill': () => dst.fill(PATTERN_BYTES),
+    };
   },
-  compare: {
-    targets: [undefined, undefined, 0.95, 0.95, 1.3],
-    contenders(size) {
-      const [first, second] = twins(size);
-      return {
-        ours: () => execute(software, compare, first, second).result,
-        'Buffer.equals': () => first.equals(second),
-      };
-    },
+  compare(size) {
+    const [first, second] = twins(size);
+    return {
+      ours: () => execute(software, compare, first, second).result,
+      'Buffer.equals': () => first.equals(second),
+    };
   },
-  dualcast: {
-    targets: [undefined, undefined, 1.1, 1.1, 1.5],
-    contenders(size) {
-      const [src, first, second] = [random(size), touched(size), touched(size)];
-      return {
-        ours: () => execute(software, dualcast, src, first, second),
-        'Buffer.copy twice': () => src.copy(first) + src.copy(second),
-      };
-    },
+  dualcast(size) {
+    const [src, first, second] = [random(size), touched(size), touched(size)];
+    return {
+      ours: () => execute(software, dualcast, src, first, second),
+      'Buffer.copy twice': () => src.copy(first) + src.copy(second),
+    };
   },
 };
 
@@ -186,19 +165,18 @@ async function worstDistance() {
   return outcomes.reduce((a, b) => (a.ratio <= b.ratio ? a : b));
 }
 
-/** Each is a name, a target, and a function that gives the comparison. */
+/** Each is a name and a function that gives the comparison. */
 export const OTHERS = [
-  ['memMove, 64 KiB, worst of 4096 distances', 0.75, worstDistance],
-  ['difCheck, 128 blocks of 512 B', 1.5, difCase(difCheck)],
-  ['difInsert', 0.7, difCase(difInsert)],
-  ['difStrip', 0.7, difCase(difStrip)],
-  ['difUpdate', 0.7, difCase(difUpdate)],
-  ['crc, 64 KiB, bypassReflection', 0.4, crcVariant(crc.bypassReflection())],
-  ['crc, 64 KiB, bypassDataReflection', 0.4, crcVariant(crc.bypassDataReflection())],
-  ['crc, 64 KiB, both', 0.4, crcVariant(crc.bypassReflection().bypassDataReflection())],
+  ['memMove, 64 KiB, worst of 4096 distances', worstDistance],
+  ['difCheck, 128 blocks of 512 B', difCase(difCheck)],
+  ['difInsert', difCase(difInsert)],
+  ['difStrip', difCase(difStrip)],
+  ['difUpdate', difCase(difUpdate)],
+  ['crc, 64 KiB, bypassReflection', crcVariant(crc.bypassReflection())],
+  ['crc, 64 KiB, bypassDataReflection', crcVariant(crc.bypassDataReflection())],
+  ['crc, 64 KiB, both', crcVariant(crc.bypassReflection().bypassDataReflection())],
   [
     'comparePattern, 64 KiB',
-    1,
     versus(() => {
       const [first, second] = [0, 1].map(() => alloc(64 * KiB).fill(PATTERN_BYTES));
       return {
@@ -209,7 +187,6 @@ export const OTHERS = [
   ],
   [
     'createDelta, 64 KiB, 1% of words changed',
-    0.7,
     versus(() => {
       const [old, same] = twins(64 * KiB);
       const [changed, record] = [alloc(old.length).fill(old), alloc(820)];
@@ -222,7 +199,6 @@ export const OTHERS = [
   ],
   [
     'crc32c(), 64 B',
-    undefined,
     versus(() => {
       const data = random(64);
       return {
@@ -232,19 +208,7 @@ export const OTHERS = [
     }),
   ],
   [
-    'memMove, 64 B',
-    undefined,
-    versus(() => {
-      const [src, dst] = twins(64);
-      return {
-        ours: () => execute(software, memMove, src, dst),
-        'Buffer.copy': () => src.copy(dst),
-      };
-    }),
-  ],
-  [
     'prepared sequence of 1,000 moves of 64 B',
-    1.5,
     versus(() => {
       const slices = (whole) =>
         Array.from({ length: 1000 }, (_, index) => whole.subarray(64 * index, 64 * index + 64));
@@ -264,7 +228,6 @@ export const OTHERS = [
   ],
   [
     'awaited crc, 4 KiB, 64 in flight',
-    3,
     versus(() => {
       const [data, small] = [random(4 * KiB), Array.from({ length: 64 }, () => Buffer.alloc(16))];
       return {
@@ -277,8 +240,22 @@ export const OTHERS = [
     }),
   ],
   [
+    'createPatch, 64 MiB, 1% of pages changed',
+    versus(() => {
+      const [before, equal] = twins(64 * MiB);
+      const after = alloc(before.length).fill(before);
+      const pages = before.length / PAGE;
+      const changed = new Set();
+      while (changed.size < pages / 100) changed.add(randomInt(pages));
+      for (const page of changed) randomFillSync(after, page * PAGE, PAGE);
+      return {
+        ours: inFlight(1, () => dml.createPatch(before, after)),
+        'our compare, equal': () => execute(software, compare, before, equal),
+      };
+    }),
+  ],
+  [
     'emulated hardware memMove, 1 MiB, 8 in flight',
-    0.7,
     versus(() => {
       const emulated = dml.hardware.on(dml.Platform.emulate());
       const pairs = Array.from({ length: 8 }, () => twins(MiB));

@@ -1,7 +1,7 @@
 // Stopping work when a signal is aborted. A signal gets one listener however much work it governs,
 // since Node warns of more than ten.
 
-import type { Work } from './work.js';
+import { DmlError } from './error.js';
 
 export const ABORTED =
   'the work was aborted before it began, and changed nothing; submit it again with another signal';
@@ -9,6 +9,13 @@ export const ABORTED =
 const FIRST_SWEEP = 16;
 /** On Node 20, only the main context has this symbol under its usual name. */
 const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for('nodejs.dispose');
+
+/** What a signal needs of the work that it governs. */
+interface Work {
+  /** Gives something truthy once it has ended. */
+  poll(): unknown;
+  abort(): void;
+}
 
 /** The unfinished work of one signal. */
 class Group {
@@ -62,4 +69,31 @@ export function abortWith(
   groups.set(signal, group);
   group.add(work);
   work.onEnded = () => group.remove(work);
+}
+
+/** What a helper rejects with once its signal is aborted. */
+export function abortError(signal: AbortSignal): DmlError {
+  const message = 'the work was aborted by its signal; call it again with another signal';
+  return new DmlError({ status: 'execution_failed', message }, { cause: signal.reason });
+}
+
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw abortError(signal);
+}
+
+/** Settles as `promise` does, or rejects as soon as the signal is aborted. */
+export function unlessAborted<Value>(
+  promise: Promise<Value>,
+  signal: AbortSignal | undefined,
+): Promise<Value> {
+  if (signal === undefined) return promise;
+  return new Promise((resolve, reject) => {
+    const wait = {
+      poll: () => false,
+      abort: () => reject(abortError(signal)),
+      onEnded: undefined as (() => void) | undefined,
+    };
+    abortWith(signal, wait);
+    promise.finally(() => wait.onEnded?.()).then(resolve, reject);
+  });
 }
