@@ -30,13 +30,15 @@ function departs(value: unknown, usual: string | number): boolean {
 /** Whether the queue, or else any of the device's, would be usable if its values were in order. */
 export function isUsed(device: Device, queue?: Queue): boolean {
   if (typeof device.dev === 'string' && device.dev.startsWith('iax')) return false;
-  if (departs(device.state, 'enabled') || device.pasid_enabled === 0) return false;
+  if (departs(device.state, 'enabled')) return false;
+  if (device.pasid_enabled === 0 && queue !== undefined && queue.state === undefined) return false;
   if (queue !== undefined)
     return (
       !departs(queue.state, 'enabled') && !departs(queue.type, 'user') && queue.ats_disable !== 1
     );
   const queues = queuesOf(device);
-  return queues.length === 0 || queues.some((each) => isUsed(device, each));
+  if (queues.length === 0) return device.pasid_enabled !== 0;
+  return queues.some((each) => isUsed(device, each));
 }
 
 export class Faults {

@@ -87,7 +87,9 @@ function deviceBlueprint(
   const queues = queueEntries.map((queueEntry) => {
     const queue = queueBlueprint(queueEntry, share, operations);
     faults.check(entry, queueEntry, () => checkQueue(queueEntry, queue, entry, engines));
-    return { ...queue, enabled: queue.enabled && !faults.objections.has(queue.name) };
+    // The driver enables no user queue without a PASID, so one that is listed as enabled has one.
+    const isRefused = entry.pasid_enabled === 0 && queueEntry.state === undefined;
+    return { ...queue, enabled: queue.enabled && !isRefused && !faults.objections.has(queue.name) };
   });
   return {
     name: dev,
