@@ -122,7 +122,8 @@ test('devices give the same patch, whatever their limits and faults', async (t) 
   const expected = slowPatch(before, after);
   for (const [kind, options] of [
     [hardware, {}],
-    [hardware, { maxTransferSize: 64 * KiB, maxBatchSize: 4 }],
+    [hardware, { maxTransferSize: 64 * KiB, maxBatchSize: 4, mode: 'dedicated', queueSize: 1 }],
+    [hardware, { faultRate: 0.01 }],
     [automatic, { faultRate: 0.01 }],
     [automatic, { model: 'dsa-1.0' }],
   ]) {

@@ -82,6 +82,8 @@ function* windowsOf(length: number): Generator<Span[]> {
 /** Visits every span, and takes the results in order. Nothing is still running once it has settled. */
 export async function sweep({ operands, path, signal }: Sweep, visit: Visit): Promise<void> {
   const isOnCpu = path.jobs.cpuLimit() >= CALLS_PER_WINDOW * SPAN_BYTES;
+  // Several windows at once may fill a queue, and a lane's fresh pages fault.
+  const workPath = isOnCpu ? path : path.retrying();
   const custom = new ExecutionInterface({ signal });
   // With a window to spare for each thread, none waits for this one.
   const laneCount = Math.min(2 * runtimeInfo().threads, MOST_LANES);
@@ -91,7 +93,7 @@ export async function sweep({ operands, path, signal }: Sweep, visit: Visit): Pr
     const work = new Calls(CALLS_PER_WINDOW);
     const sums = isOnCpu ? work : new Calls(CALLS_PER_WINDOW);
     const takers = spans.map((span, position) => visit(span, { lane, work, sums }, position));
-    const worked = work.run(path, custom);
+    const worked = work.run(workPath, custom);
     const ran = isOnCpu ? worked : worked.then(() => sums.run(software, custom));
     // It may fail before its turn to be awaited.
     ran.catch(() => {});
