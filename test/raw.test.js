@@ -234,3 +234,19 @@ test('a device can fall silent, answer with a status, and work again', async (t)
     message: /only an emulator/,
   });
 });
+
+test('descriptors that wait for room reach the queue in the order of the calls', async (t) => {
+  const [platform, data] = [Platform.emulate({ queueSize: 2 }), noise(200)];
+  const lengths = Array.from(data, (_, index) => index + 1);
+  platform.pause();
+  platform.startTrace();
+  const sent = lengths.map((sourceLength) =>
+    platform.send('wq0.0', crcOf(data, { sourceLength }), [data]),
+  );
+  platform.resume();
+  await Promise.all(sent);
+  t.deepEqual(
+    platform.stopTrace().map(({ descriptor }) => decodeDescriptor(descriptor).sourceLength),
+    lengths,
+  );
+});

@@ -1,6 +1,7 @@
 //! A machine's devices, and the policy for using them.
 
 use crate::advisor::{Advisor, Class};
+use crate::raw::Senders;
 use crate::{Trial, Work};
 use dml_descriptor::{Op, Opcode};
 use dml_device::{Directory, Inventory, Machine, Place, os};
@@ -36,6 +37,7 @@ pub struct Platform {
     pub options: PlatformOptions,
     /// Bytes that were meant for a device and were done by the CPU.
     pub fallback_bytes: AtomicU64,
+    pub(crate) senders: Senders,
     /// Set if the policy is to learn.
     advisor: Option<Box<Advisor>>,
 }
@@ -44,7 +46,13 @@ impl Platform {
     /// A platform over queues that are already open.
     pub fn new(machine: Machine, options: PlatformOptions) -> Self {
         let advisor = (options.learns && machine.has_own_queue()).then(Advisor::new);
-        Self { machine, options, fallback_bytes: AtomicU64::new(0), advisor }
+        Self {
+            machine,
+            options,
+            fallback_bytes: AtomicU64::new(0),
+            senders: Senders::default(),
+            advisor,
+        }
     }
 
     /// Discovers the devices under one root, whose nodes are under another. With `names`, it uses

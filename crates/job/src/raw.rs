@@ -4,8 +4,44 @@ use crate::run::Context;
 use crate::{Attempt, Cpu, Outputs, Platform, Report, Run, Status, Trace, fail};
 use dml_descriptor::Descriptor;
 use dml_device::{OpenQueue, RawDescriptor, Refusal, View};
+use parking_lot::Mutex;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+/// The descriptors that have yet to be sent, each by its queue and then its place in line. A drain
+/// means nothing unless they reach a queue in the order of the calls.
+#[derive(Default)]
+pub(crate) struct Senders(Arc<Mutex<BTreeSet<(usize, u64)>>>);
+
+/// A place in line, which is given up when this is dropped.
+struct Turn {
+    senders: Senders,
+    queue: usize,
+    place: u64,
+}
+
+impl Senders {
+    fn join(&self, queue: usize) -> Turn {
+        let mut waiting = self.0.lock();
+        let last = waiting.range((queue, 0)..=(queue, u64::MAX)).next_back();
+        let place = last.map_or(0, |(_, place)| place + 1);
+        waiting.insert((queue, place));
+        Turn { senders: Self(Arc::clone(&self.0)), queue, place }
+    }
+}
+
+impl Turn {
+    fn has_come(&self) -> bool {
+        self.senders.0.lock().range((self.queue, 0)..(self.queue, self.place)).next().is_none()
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        self.senders.0.lock().remove(&(self.queue, self.place));
+    }
+}
 
 /// Makes a run whose report has the exchange with the queue at this position, or refuses a
 /// descriptor that could reach outside the views with [`Status::MemoryOverflowError`].
@@ -31,10 +67,10 @@ pub unsafe fn send(
         Ok(raw) => raw,
         Err(out_of_reach) => fail!(MemoryOverflowError, "{out_of_reach}"),
     };
-    let timeout = platform.options.timeout;
+    let (timeout, turn) = (platform.options.timeout, platform.senders.join(index));
     Ok(Run::new(cpu, |context| async move {
         // SAFETY: the caller's promise, and this queue has checked the descriptor.
-        match unsafe { exchange(&context, &queues[position], &raw, timeout).await } {
+        match unsafe { exchange(&context, &queues[position], turn, &raw, timeout).await } {
             Ok(trace) => {
                 Report { trace: Some(trace), ..Report::from(Ok(Outputs::bare(Status::Ok))) }
             }
@@ -49,13 +85,14 @@ pub unsafe fn send(
 async unsafe fn exchange(
     context: &Context,
     queue: &OpenQueue,
+    turn: Turn,
     raw: &RawDescriptor,
     timeout: Duration,
 ) -> Attempt<Box<Trace>> {
     let (name, time, started) = (&queue.queue.config.name, timeout.as_millis(), Instant::now());
     let watch = loop {
         // SAFETY: the caller's promise, and the watch keeps the run from being quiet too soon.
-        match unsafe { queue.send(raw) } {
+        match if turn.has_come() { unsafe { queue.send(raw) } } else { Err(Refusal::Full) } {
             Ok(flight) => break context.watch(flight, timeout),
             Err(Refusal::Full) if started.elapsed() < timeout => {}
             Err(Refusal::Full) => fail!(
@@ -73,6 +110,7 @@ async unsafe fn exchange(
         }
         context.stall().await;
     };
+    drop(turn);
     watch.ended().await;
     let Some(flight) = watch.into_landed() else {
         fail!(
