@@ -343,3 +343,18 @@ test('every kernel level gives the same entries', async (t) => {
   for (const DML_ISA of ['portable', 'sse4.2', 'avx2', 'avx2-vpclmulqdq', 'avx512'])
     t.like(await node(['--input-type=module', '--eval', source], { env: { DML_ISA } }), { stdout });
 });
+
+test('work that goes by rounds finishes on a platform that is closed meanwhile', async (t) => {
+  const [data, fields] = [noise(MiB), alloc(16 * KiB)];
+  assertOk(execute(software, dixGenerate, data, fields));
+  for (const call of [
+    [crc.perBlock(512), data],
+    [dixCheck, data, fields],
+  ]) {
+    const platform = Platform.emulate({ model: 'dsa-2.0', pageFaults: 'injected' });
+    platform.pause();
+    const handler = submit(hardware.on(platform), ...call);
+    platform.close();
+    t.deepEqual(await handler, execute(software, ...call));
+  }
+});

@@ -35,7 +35,8 @@ pub(crate) async unsafe fn run(
     route: Option<&Route>,
     command: &Command,
 ) -> Report {
-    let mut rounds = Rounds { context, route, command, done: 0, trace: None };
+    let queues = route.and_then(|route| route.platform.machine.open_queues());
+    let mut rounds = Rounds { context, route, queues, command, done: 0, begun: false, trace: None };
     // SAFETY: the module's contract.
     let outputs = unsafe {
         match command.op {
@@ -54,15 +55,17 @@ pub(crate) async unsafe fn run(
         // SAFETY: the module's contract.
         return unsafe { Box::pin(software::run(context, &Work::Single(*command))).await };
     }
-    Report { begun: rounds.done > 0, trace: rounds.trace, ..Report::from(outputs) }
+    Report { begun: rounds.begun, trace: rounds.trace, ..Report::from(outputs) }
 }
 
 struct Rounds<'a> {
     context: &'a Context,
     route: Option<&'a Route>,
+    queues: hardware::Queues,
     command: &'a Command,
     /// The blocks that are done.
     done: usize,
+    begun: bool,
     trace: Option<Box<Trace>>,
 }
 
@@ -78,10 +81,14 @@ impl Rounds<'_> {
             // SAFETY: the module's contract covers the work, which is made of parts of the command.
             let report = unsafe {
                 match self.route {
-                    Some(route) => Box::pin(hardware::run(self.context, route, work)).await,
+                    Some(route) => {
+                        Box::pin(hardware::run(self.context, route, self.queues.clone(), work))
+                            .await
+                    }
                     None => Box::pin(software::run(self.context, work)).await,
                 }
             };
+            self.begun |= report.begun;
             self.trace = self.trace.take().or(report.trace);
             let may_wait = self.done > 0
                 && self

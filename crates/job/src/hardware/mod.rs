@@ -29,12 +29,14 @@ use window::{Cargo, Sent};
 
 type Rest<'a> = Pin<Box<dyn Future<Output = Report> + Send + 'a>>;
 
+/// `None` if the platform is closed.
+pub(crate) type Queues = Option<Arc<[OpenQueue]>>;
+
 /// One job's dealings with the devices of its route.
 struct Offload<'a> {
     context: &'a Context,
     route: &'a Route,
-    /// `None` if the platform is closed.
-    queues: Option<Arc<[OpenQueue]>>,
+    queues: Queues,
     /// Once any of the job is done, a full queue delays it and no longer turns it away.
     begun: AtomicBool,
     trace: Mutex<Option<Box<Trace>>>,
@@ -57,7 +59,7 @@ enum Stage<'a> {
 pub(crate) unsafe fn start(cpu: Cpu, route: Route, work: Work, after: Option<Barrier>) -> Arc<Run> {
     let after = after.map(Box::new);
     Run::new(cpu, |context| async move {
-        let offload = Offload::new(&context, &route);
+        let offload = Offload::new(&context, &route, route.platform.machine.open_queues());
         if after.as_ref().is_some_and(|barrier| !barrier.is_clear()) {
             offload.begin();
         }
@@ -81,13 +83,19 @@ pub(crate) unsafe fn start(cpu: Cpu, route: Route, work: Work, after: Option<Bar
     })
 }
 
-/// Does some work on the route's devices, as a part of the context's run.
+/// Does some work on the route's devices, as a part of the context's run, which has kept `queues`
+/// since it began so that closing the platform lets it finish.
 ///
 /// # Safety
 ///
 /// As for [`start`].
-pub(crate) async unsafe fn run(context: &Context, route: &Route, work: &Work) -> Report {
-    let offload = Offload::new(context, route);
+pub(crate) async unsafe fn run(
+    context: &Context,
+    route: &Route,
+    queues: Queues,
+    work: &Work,
+) -> Report {
+    let offload = Offload::new(context, route, queues);
     match offload.admit(work) {
         Ok(()) => offload.run(work).await,
         Err(failure) => Report::from(Err(failure)),
@@ -95,8 +103,7 @@ pub(crate) async unsafe fn run(context: &Context, route: &Route, work: &Work) ->
 }
 
 impl<'a> Offload<'a> {
-    fn new(context: &'a Context, route: &'a Route) -> Self {
-        let queues = route.platform.machine.open_queues();
+    fn new(context: &'a Context, route: &'a Route, queues: Queues) -> Self {
         Self { context, route, queues, begun: false.into(), trace: Mutex::default() }
     }
 
