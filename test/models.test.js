@@ -1,11 +1,23 @@
 // Emulators that behave like stock machines.
 
 import test from 'ava';
-import { Platform, alloc, crc, execute, fill, hardware, nop } from 'dml-node';
+import {
+  Platform,
+  Sequence,
+  alloc,
+  automatic,
+  batch,
+  compare,
+  crc,
+  execute,
+  fill,
+  hardware,
+  nop,
+} from 'dml-node';
 import { Operation } from 'dml-node/lowlevel';
 import { evaluate } from './support/child.js';
 import { ALL_PASSED, runConformance } from './support/conformance.js';
-import { MiB, PATTERN, total } from './support/data.js';
+import { KiB, MiB, PATTERN, noise, total } from './support/data.js';
 
 const MODELS = ['dsa-1.0', 'dsa-2.0'];
 const onLinux = process.platform === 'linux' ? test : test.skip;
@@ -67,3 +79,24 @@ for (const model of MODELS) {
     t.true(total(platform, 'descriptors') > 1000);
   });
 }
+
+test('no status of a failed device hangs a job, and a mended one is trusted again', (t) => {
+  const [data, sequence] = [noise(64 * KiB), new Sequence(3)];
+  for (const call of [[crc, data], [nop], [compare, data, data]]) sequence.add(...call);
+  const calls = [[nop], [crc, data], [compare.perBlock(4096), data, data], [batch, sequence]];
+  for (let code = 1; code <= 0xff; code += code < 0x24 ? 1 : 0x1f) {
+    const platform = Platform.emulate({ offloadThreshold: 0, timeoutMs: 5000 });
+    platform.fail('dsa0', code);
+    for (const call of calls) {
+      execute(hardware.on(platform), ...call);
+      // The CPU finishes what a device fails at, but it cannot know that a success is false.
+      const { status } = execute(automatic.on(platform), ...call);
+      if ((code & 0x3f) > 2) t.is(status, 'ok', `status ${code}`);
+    }
+    platform.fail('dsa0', null);
+    platform.startTrace();
+    for (const call of calls) t.like(execute(hardware.on(platform), ...call), { status: 'ok' });
+    t.true(platform.stopTrace().some(({ descriptor }) => descriptor[7] === Operation.Batch));
+    platform.close();
+  }
+});

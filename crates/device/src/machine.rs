@@ -108,6 +108,12 @@ impl Machine {
         self.open.lock().take();
     }
 
+    /// Has the queues of the device with this name start afresh, as it has been mended.
+    pub fn pardon(&self, device: &str) {
+        let queues = self.open_queues().unwrap_or_default();
+        queues.iter().filter(|open| open.queue.device.name == device).for_each(OpenQueue::pardon);
+    }
+
     /// How far a queue is from `place`: 0 on the node, 1 in its socket, `None` out of reach.
     pub fn distance(&self, OpenQueue { index, queue, .. }: &OpenQueue, place: Place) -> Option<u8> {
         let node = match place {

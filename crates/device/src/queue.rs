@@ -6,6 +6,7 @@ use crate::{
     RawDescriptor, Refusal, View, os,
 };
 use dml_descriptor::{Command, Descriptor, Flags, Op, Opcode, Operand, Progress, crc, delta, dif};
+use parking_lot::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -56,7 +57,7 @@ pub struct OpenQueue {
     /// The jobs that were accepted when it was full, each for an entry that a spare flight had.
     pub standby_jobs: AtomicUsize,
     /// For CRC-32C and CRC-64, shared by the device's queues.
-    pub(crate) crc_verdicts: Arc<[OnceLock<bool>; 2]>,
+    pub(crate) crc_verdicts: Arc<[Mutex<Option<bool>>; 2]>,
     pub(crate) door: Door,
     /// What a closed door has led to.
     pub(crate) late_port: OnceLock<Arc<Port>>,
@@ -74,7 +75,7 @@ impl OpenQueue {
             && match *op {
                 Op::Crc { variant, .. } => {
                     (!variant.wide || can(Capabilities::CRC_64))
-                        && self.crc_verdict(variant).get() != Some(&false)
+                        && self.crc_verdict(variant) != Some(false)
                 }
                 Op::WideFill { .. } => can(Capabilities::WIDE_FILL),
                 _ => true,
@@ -89,9 +90,22 @@ impl OpenQueue {
             && !self.refuses_batches.load(Relaxed)
     }
 
-    /// Whether its device got a known CRC of this width right; unset until it has been tried.
-    pub fn crc_verdict(&self, variant: crc::Variant) -> &OnceLock<bool> {
-        &self.crc_verdicts[usize::from(variant.wide)]
+    /// Whether its device got a known CRC of this width right; `None` until it has been tried.
+    pub fn crc_verdict(&self, variant: crc::Variant) -> Option<bool> {
+        *self.crc_verdicts[usize::from(variant.wide)].lock()
+    }
+
+    /// Records that, unless another job has.
+    pub fn judge_crc(&self, variant: crc::Variant, is_right: bool) {
+        self.crc_verdicts[usize::from(variant.wide)].lock().get_or_insert(is_right);
+    }
+
+    /// Forgets that it refused a batch or got a CRC wrong, as its device has been mended.
+    pub fn pardon(&self) {
+        self.refuses_batches.store(false, Relaxed);
+        for verdict in &*self.crc_verdicts {
+            verdict.lock().take_if(|is_right| !*is_right);
+        }
     }
 
     fn port(&self) -> Option<&Arc<Port>> {

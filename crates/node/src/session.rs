@@ -157,7 +157,11 @@ impl Session {
         let failure =
             status.map(|status| NonZeroU8::new(status).map_or(Failure::Silent, Failure::Status));
         self.with_emulator(handle, |emulator| emulator.fail(&device, failure))?
-            .map_err(|error| Error::from_reason(error.to_string()))
+            .map_err(|error| Error::from_reason(error.to_string()))?;
+        if failure.is_none() {
+            self.backend(handle)?.platform.machine.pardon(&device);
+        }
+        Ok(())
     }
 
     #[napi(catch_unwind)]

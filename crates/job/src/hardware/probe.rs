@@ -39,7 +39,7 @@ impl Probe {
     /// The one that the queue's device must answer before it gets this operation.
     pub(super) fn due(queue: &OpenQueue, op: &Op) -> Option<Self> {
         let Op::Crc { variant, .. } = *op else { return None };
-        queue.crc_verdict(variant).get().is_none().then_some(Self { wide: variant.wide })
+        queue.crc_verdict(variant).is_none().then_some(Self { wide: variant.wide })
     }
 
     fn variant(self) -> crc::Variant {
@@ -64,7 +64,7 @@ impl Probe {
             return Err(outcome.code);
         }
         let is_right = self.variant().truncate(outcome.crc) == CHECK_VALUES[usize::from(self.wide)];
-        queue.crc_verdict(self.variant()).get_or_init(|| is_right);
+        queue.judge_crc(self.variant(), is_right);
         Ok(())
     }
 }

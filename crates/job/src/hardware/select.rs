@@ -59,9 +59,8 @@ impl Offload<'_> {
             if self.within_reach().next().is_none() {
                 return self.explain_absence();
             }
-            let is_wrong = |variant| {
-                self.within_reach().any(|open| open.crc_verdict(variant).get() == Some(&false))
-            };
+            let is_wrong =
+                |variant| self.within_reach().any(|open| open.crc_verdict(variant) == Some(false));
             let (width, why) = match command.op {
                 Op::Crc { variant, .. } => (
                     if variant.wide { " of 64 bits" } else { "" },

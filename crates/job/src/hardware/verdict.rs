@@ -33,7 +33,8 @@ impl Verdict {
                 _ => Self::Exact,
             },
             DifError if checks_blocks(op) && outcome.result != 0 => Self::Exact,
-            PageFault | PageRefused => Self::Faulted,
+            // Work without memory has no page to get past, and would be sent again for ever.
+            PageFault | PageRefused if op.size() > 0 => Self::Faulted,
             BadOpcode | BadFlags | ReservedFieldSet | BadTransferSize | BadBatchCount
             | BadDeltaSize | BuffersOverlap | DualcastMisaligned | ListMisaligned
             | AddressMisaligned | TrafficClassError => Self::Refused,
