@@ -18,9 +18,10 @@ function used() {
   return rss - heapTotal + heapUsed;
 }
 
+const ignore = () => {};
 const before = used();
 const handlers = Array.from({ length: JOBS }, () => submit(path, crc, data));
-const promises = handlers.map((handler) => handler.then(() => {}));
+const promises = handlers.map((handler) => handler.then(ignore));
 const bytes = (used() - before) / promises.length;
 if (handlers.some((handler) => handler.isFinished())) throw new Error('a job is not in flight');
 console.log(bytes);

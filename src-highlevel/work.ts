@@ -64,39 +64,49 @@ export class Finished implements Work {
 
 /** Any line here can be interrupted, so the result is stored before the job is let go. */
 export class Running implements Work {
-  readonly accepted = true;
-  #call: Call | undefined;
+  // The call's own fields, as each job in flight would otherwise hold one more object.
+  readonly #plan: Plan;
+  readonly #lender: JobSource | undefined;
+  readonly #blocks: Blocks | undefined;
+  #job: Job | undefined;
   #result: Result | undefined;
   /** Told once there is a result. */
   onEnded: (() => void) | undefined;
 
-  constructor(call: Call) {
-    this.#call = call;
+  constructor({ plan, job, lender, blocks }: Call) {
+    this.#plan = plan;
+    this.#lender = lender;
+    this.#blocks = blocks;
+    this.#job = job;
+  }
+
+  get accepted(): boolean {
+    return true;
   }
 
   poll(): Result | undefined {
-    if (this.#call === undefined) return this.#result;
-    const { plan, job, lender, blocks } = this.#call;
+    const job = this.#job;
+    if (job === undefined) return this.#result;
     const status = job.check();
     if (status === Status.BeingProcessed) return undefined;
-    this.#result ??= resultOf(plan, status, job, blocks);
-    this.#call = undefined;
-    lender?.giveBack(job);
+    this.#result ??= resultOf(this.#plan, status, job, this.#blocks);
+    this.#job = undefined;
+    this.#lender?.giveBack(job);
     this.onEnded?.();
     return this.#result;
   }
 
   wait(): Result {
-    if (this.poll() === undefined) this.#call!.job.wait();
+    if (this.poll() === undefined) this.#job!.wait();
     return this.poll()!;
   }
 
   ended(): Promise<unknown> {
-    return this.#call?.job.settled() ?? giveWay();
+    return this.#job?.settled() ?? giveWay();
   }
 
   abort(): void {
-    this.#call?.job.cancel();
+    this.#job?.cancel();
   }
 }
 

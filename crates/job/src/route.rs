@@ -137,12 +137,13 @@ pub unsafe fn start(Request { work, cpu, route, after }: Request) -> Arc<Run> {
             unsafe { blocks::run(&context, route.as_ref(), &command).await }
         });
     }
+    let after = after.map(Box::new);
     // Two futures and not one, so that work on the CPU does not carry the room for a device's.
     match route {
         // SAFETY: the caller's promise.
         Some(route) => unsafe { hardware::start(cpu, route, work, after) },
         None => Run::new(cpu, |context: Context| async move {
-            context.after(after.as_ref()).await;
+            context.after(after.as_deref()).await;
             // SAFETY: the caller's promise.
             unsafe { software::run(&context, &work).await }
         }),

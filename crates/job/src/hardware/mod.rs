@@ -56,8 +56,12 @@ enum Stage<'a> {
 ///
 /// The work came from validation, and its buffers stay valid until the run is quiet. Every unsafe
 /// block of this module rests on that, and only this function and [`run`] make an [`Offload`].
-pub(crate) unsafe fn start(cpu: Cpu, route: Route, work: Work, after: Option<Barrier>) -> Arc<Run> {
-    let after = after.map(Box::new);
+pub(crate) unsafe fn start(
+    cpu: Cpu,
+    route: Route,
+    work: Work,
+    after: Option<Box<Barrier>>,
+) -> Arc<Run> {
     Run::new(cpu, |context| async move {
         let offload = Offload::new(&context, &route, route.platform.machine.open_queues());
         if after.as_ref().is_some_and(|barrier| !barrier.is_clear()) {

@@ -1,6 +1,6 @@
 //! What the body of a run can do: take turns, wait, and start helpers.
 
-use super::strays::Strays;
+use super::strays::{Landing, Strays};
 use super::{Barrier, Run};
 use crate::{Cpu, Outputs, Report, Status};
 use dml_device::{Flight, os};
@@ -18,9 +18,16 @@ pub(super) struct Signals {
     stalled: AtomicBool,
     /// The microseconds for which a stalled run can be left alone.
     slack: AtomicU32,
-    pub(super) strays: Mutex<Strays>,
+    /// Few runs have any, and the rest should not carry the room.
+    leavings: Mutex<Option<Box<Leavings>>>,
+}
+
+/// What outlasts a run's body.
+#[derive(Default)]
+struct Leavings {
+    strays: Strays,
     /// The outputs of the tasks that a batch had run when its body was dropped.
-    task_log: Mutex<Vec<Outputs>>,
+    task_log: Vec<Outputs>,
 }
 
 impl Signals {
@@ -39,8 +46,17 @@ impl Signals {
         self.slack.store(slack.as_micros().try_into().unwrap_or(u32::MAX), Relaxed);
     }
 
+    fn leave<R>(&self, change: impl FnOnce(&mut Leavings) -> R) -> R {
+        change(self.leavings.lock().get_or_insert_default())
+    }
+
+    /// See [`Strays::check`].
+    pub(super) fn check_strays(&self, recall: bool) -> Landing {
+        self.leavings.lock().as_mut().map_or(Landing::Landed, |left| left.strays.check(recall))
+    }
+
     pub(super) fn take_task_log(&self) -> Vec<Outputs> {
-        mem::take(&mut self.task_log.lock())
+        self.leave(|left| mem::take(&mut left.task_log))
     }
 }
 
@@ -93,7 +109,7 @@ impl Context {
 
     /// Keeps memory that descriptors name for as long as a device may use it. A run has one such.
     pub(crate) fn keep_until_quiet(&self, scratch: impl Send + 'static) {
-        let earlier = self.signals.strays.lock().scratch.replace(Box::new(scratch));
+        let earlier = self.signals.leave(|left| left.strays.scratch.replace(Box::new(scratch)));
         debug_assert!(earlier.is_none());
     }
 
@@ -176,7 +192,7 @@ impl Watch<'_> {
 impl Drop for Watch<'_> {
     fn drop(&mut self) {
         if let Some(flight) = self.flight.take().filter(|flight| flight.awaited().is_some()) {
-            self.context.signals.strays.lock().add(flight, self.deadline);
+            self.context.signals.leave(|left| left.strays.add(flight, self.deadline));
         }
     }
 }
@@ -209,6 +225,8 @@ impl DerefMut for TaskLog<'_> {
 
 impl Drop for TaskLog<'_> {
     fn drop(&mut self) {
-        *self.context.signals.task_log.lock() = mem::take(&mut self.ran);
+        if !self.ran.is_empty() {
+            self.context.signals.leave(|left| left.task_log = mem::take(&mut self.ran));
+        }
     }
 }

@@ -137,7 +137,7 @@ impl Run {
         }
         // Dropping the body is what calls off its helpers and notes its unanswered descriptors.
         *body = None;
-        let landing = self.signals.strays.lock().check(is_cancelled);
+        let landing = self.signals.check_strays(is_cancelled);
         if report.is_none() && !self.is_finished() {
             report = self.cancellation_report(landing);
         }

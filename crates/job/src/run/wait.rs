@@ -49,7 +49,7 @@ impl Run {
     pub fn stop(&self) -> bool {
         self.cancel();
         self.wait_until(Wait::default(), |run| {
-            run.is_quiet() || run.signals.strays.lock().check(true) == Landing::Overdue
+            run.is_quiet() || run.signals.check_strays(true) == Landing::Overdue
         });
         self.is_quiet()
     }

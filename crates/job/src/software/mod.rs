@@ -128,7 +128,7 @@ pub(crate) async unsafe fn finish(context: &Context, progress: &mut Progress) {
                 Op::Dif { action: dif::Action::Strip | dif::Action::Update, .. } if is_shared => {
                     Box::pin(check_then_write(context, progress)).await;
                 }
-                _ if is_shared => share(context, progress).await,
+                _ if is_shared => Box::pin(share(context, progress)).await,
                 op => {
                     let stores = cpu.tuning.stores_for(op);
                     let part = progress.next_part(if is_divisible {
