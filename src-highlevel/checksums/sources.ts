@@ -1,5 +1,6 @@
 // Everything that holds or yields bytes, as a series of views.
 
+import type { Readable } from 'node:stream';
 import type { Bytes } from '../../src-lowlevel/index.js';
 import { unlessAborted } from '../abort.js';
 import { giveWay } from '../pacing.js';
@@ -81,7 +82,28 @@ async function* piecesOfBlob(blob: BlobLike, signal?: AbortSignal): AsyncGenerat
     yield await blob.slice(start, Math.min(start + BLOB_PIECE, blob.size)).arrayBuffer();
 }
 
+/** The sources that a call has begun to read, of those that can be read only once. */
+const claimed = new WeakSet<object>();
+
+/** A second reader would get nothing, or a part, and give a wrong checksum with no sign of that. */
+function claim(source: unknown): void {
+  if (!['getReader', 'pipe', 'next'].some((method) => hasMethod(source, method))) return;
+  const { Readable, isReadable } = process.getBuiltinModule('node:stream');
+  const stream = source as Readable;
+  const isSpent = hasMethod(source, 'getReader')
+    ? Readable.isDisturbed(stream) && isReadable(stream) === false
+    : stream.readableEnded;
+  if (isSpent || claimed.has(stream)) {
+    throw new TypeError(
+      'source has been read already, or is being read, and a stream or iterator can be read only once; ' +
+        'open it again, or pipe it through Crc32cStream or Crc64NvmeStream',
+    );
+  }
+  claimed.add(stream);
+}
+
 function cursorOf(source: unknown): Cursor {
+  claim(source);
   if (hasMethod(source, 'getReader')) {
     const reader = (source as WebStream).getReader();
     return {
