@@ -19,13 +19,22 @@ function entriesFor({ declaration }: Plan, count: number, isShared: boolean): Bl
     : new Entries(count);
 }
 
+/** The bytes of source for each entry. */
+function strideOf(job: Job, plan: Plan): number {
+  const fieldBytes = plan.operation === Operation.DifCheck ? FIELD_BYTES : 0;
+  // The job will refuse a smaller DIF block, which must not be counted by first.
+  return plan.blockLength || Math.max(job.difConfig.blockSize, SMALLEST_DIF_BLOCK) + fieldBytes;
+}
+
+/** The entries that a job wrote before it stopped. The rest would pass for sound blocks. */
+export function finishedBlocks(job: Job, plan: Plan, blocks: Blocks): Blocks {
+  return blocks.subarray(0, Math.floor(job.bytesCompleted / strideOf(job, plan)));
+}
+
 /** Gives a loaded job the memory for its entries, if its operation has any. */
 export function loadBlocks(job: Job, plan: Plan): Blocks | undefined {
   if (!plan.isBlockwise) return undefined;
-  const fieldBytes = plan.operation === Operation.DifCheck ? FIELD_BYTES : 0;
-  // The job will refuse a smaller DIF block, which must not be counted by first.
-  const stride =
-    plan.blockLength || Math.max(job.difConfig.blockSize, SMALLEST_DIF_BLOCK) + fieldBytes;
+  const stride = strideOf(job, plan);
   // One buffer that is not shared would keep the whole call on this thread.
   const isShared =
     needsSharedMemory &&

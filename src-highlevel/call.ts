@@ -1,7 +1,7 @@
 // Between a call and a job: arguments go into its fields, and its outputs become a result.
 
 import { type Batch, type Bytes, type Job, Status, byteLength } from '../src-lowlevel/index.js';
-import { type Blocks, withBlocks } from './blocks.js';
+import { type Blocks, finishedBlocks, withBlocks } from './blocks.js';
 import { checkInteger, checkObject } from './checks.js';
 import { toDifConfig } from './dif-options.js';
 import type { Plan, Role } from './op.js';
@@ -148,5 +148,9 @@ export function resultOf(
     source.message,
     isBegun ? source : NO_OUTPUTS,
   );
-  return withBlocks(plan, failure, isBegun ? blocks : undefined);
+  return withBlocks(
+    plan,
+    failure,
+    isBegun && blocks ? finishedBlocks(source as Job, plan, blocks) : undefined,
+  );
 }

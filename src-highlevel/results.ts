@@ -57,7 +57,7 @@ export interface Crc64Result extends Result {
 
 /** The result of an operation with `perBlock`. A bad block leaves the status `ok`. */
 export interface BlocksResult<Entries = Uint8Array> extends Result {
-  /** An entry for each block: its CRC, or else 0 for equal or sound. A refused call has none. */
+  /** An entry for each block: its CRC, or else 0 for equal or sound. A call that failed has only those that it finished. */
   blocks: Entries;
 }
 

@@ -234,6 +234,7 @@ test('a page fault stops a scan or a DIX check at a block', (t) => {
   platform.evict(data.subarray(8192));
   const scan = execute(hardware.on(platform), crc.perBlock(3000), data);
   t.like(scan, { status: 'partial_completion', bytesCompleted: 6000 });
+  t.is(scan.blocks.length, 2);
   t.is(scan.blocks[1], slowCrc(data.subarray(3000, 6000)));
   t.like(execute(hardware.on(platform), dixCheck, data, fields), {
     status: 'partial_completion',
