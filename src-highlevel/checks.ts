@@ -15,6 +15,10 @@ export function checkObject(name: string, value: unknown): Record<string, unknow
 
 /** Checks that `options` is an object with no key but the known ones, since a typo would be lost. */
 export function checkOptions(options: unknown, known: readonly string[]): void {
+  if (isSignal(options))
+    throw new TypeError(
+      `options must be an object of ${known.join(', ')}, but it is an AbortSignal; a call that can be aborted takes { signal }`,
+    );
   const stray = Object.keys(checkObject('options', options)).find((key) => !known.includes(key));
   if (stray !== undefined) throw unknownKey('options', stray, known);
 }
@@ -26,9 +30,12 @@ export function unknownKey(name: string, key: string, known: readonly string[]):
 }
 
 /** A signal may come from another context or a polyfill, so it is known by what it has. */
+export function isSignal(value: unknown): value is AbortSignal {
+  const signal = value as AbortSignal | undefined;
+  return typeof signal?.aborted === 'boolean' && typeof signal.addEventListener === 'function';
+}
+
 export function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
-  if (signal === undefined) return undefined;
-  if (typeof signal?.aborted === 'boolean' && typeof signal.addEventListener === 'function')
-    return signal;
+  if (signal === undefined || isSignal(signal)) return signal;
   throw new TypeError('signal must be an AbortSignal, such as the signal of an AbortController');
 }

@@ -96,6 +96,25 @@ for (const [name, Stream, slow, seed] of [
     });
   }
 
+  test(`${name}Async refuses a source that has been read, or is being read`, async (t) => {
+    const refusal = { instanceOf: TypeError, message: /only once/ };
+    for (const kind of ['a file stream', 'a web stream', 'an async generator']) {
+      const [source, spent] = [SOURCES[kind](t), SOURCES[kind](t)];
+      const first = sumAsync(source, seed);
+      await t.throwsAsync(sumAsync(source), refusal);
+      t.is(await first, expected);
+      await t.throwsAsync(sumAsync(source), refusal);
+      await gather(spent);
+      if (kind.endsWith('stream')) await t.throwsAsync(sumAsync(spent), refusal);
+    }
+  });
+
+  test(`${name}Async does not ignore a signal in the wrong place`, async (t) => {
+    const signal = AbortSignal.abort();
+    for (const args of [[signal], [seed, signal], [seed, { signal }]])
+      await t.throwsAsync(sumAsync('', ...args), { instanceOf: TypeError, message: /signal }/ });
+  });
+
   test(`${name} takes every kind of view, strings, and nothing at all`, async (t) => {
     const { buffer } = new Uint8Array(DATA.subarray(0, 16));
     for (const view of [buffer, new DataView(buffer), new Float32Array(buffer)])

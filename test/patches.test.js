@@ -293,3 +293,9 @@ test.serial(
     );
   },
 );
+
+test('a signal or a path in place of the options is refused', async (t) => {
+  const data = Buffer.alloc(8);
+  await t.throwsAsync(createPatch(data, data, AbortSignal.abort()), { message: /{ signal }/ });
+  await t.throwsAsync(createPatch(data, data, software), { message: /{ path }/ });
+});

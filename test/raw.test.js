@@ -87,7 +87,9 @@ test('encodeDescriptor refuses a field that would be lost', (t) => {
     [{ operation: Operation.Crc, sourceFirst: 4096 }, TypeError, /sourceFirst must be a bigint/],
     [{ operationName: 'Crc' }, TypeError, /as numbers/],
     [{ operation: Operation.Crc, pattern: 1n }, RangeError, /has no pattern/],
-    [{ operation: Operation.Crc, crc64: 1n }, RangeError, /set the flag/],
+    [{ operation: Operation.Crc, crc64: 1n }, RangeError, /set Flag.Crc64/],
+    [{ operation: Operation.Fill, sourceLength: 1 }, RangeError, /takes destinationLength/],
+    [{ operation: Operation.Crc, sourceFirst: DIGITS }, TypeError, /addressOf/],
     [
       { operation: Operation.MemMove, sourceLength: 8, destinationLength: 9 },
       RangeError,

@@ -2,7 +2,7 @@
 
 import { type Bytes, byteLength } from '../../src-lowlevel/index.js';
 import { throwIfAborted } from '../abort.js';
-import { checkOptions, checkSignal } from '../checks.js';
+import { checkOptions, checkSignal, isSignal } from '../checks.js';
 import { assertOk } from '../error.js';
 import { ExecutionInterface } from '../execution-interface.js';
 import { HAND_OVER_BYTES } from '../generated/limits.js';
@@ -38,7 +38,10 @@ async function sumSource<Value extends number | bigint>(
   algorithm: Algorithm<Value>,
   source: CrcSource,
   seedOrOptions: Value | CrcOptions<Value> | undefined,
+  surplus: unknown,
 ): Promise<Value> {
+  if (isSignal(surplus) || isSignal((surplus as CrcOptions | undefined)?.signal))
+    throw new TypeError('a signal goes with the seed, in one argument: { seed, signal }');
   const isOptions = typeof seedOrOptions === 'object' && seedOrOptions !== null;
   const options = (isOptions ? seedOrOptions : { seed: seedOrOptions }) as CrcOptions<Value>;
   if (isOptions) checkOptions(options, ['seed', 'signal']);
@@ -61,7 +64,7 @@ async function sumSource<Value extends number | bigint>(
  * @param seed The CRC of all that came before, or `{ seed, signal }`.
  */
 export function crc32cAsync(source: CrcSource, seed?: number | CrcOptions): Promise<number> {
-  return sumSource(CRC32C, source, seed);
+  return sumSource(CRC32C, source, seed, arguments[2]);
 }
 
 /**
@@ -73,5 +76,5 @@ export function crc64nvmeAsync(
   source: CrcSource,
   seed?: bigint | CrcOptions<bigint>,
 ): Promise<bigint> {
-  return sumSource(CRC64NVME, source, seed);
+  return sumSource(CRC64NVME, source, seed, arguments[2]);
 }

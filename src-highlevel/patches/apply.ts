@@ -1,7 +1,6 @@
 // A patch is copied, checked and rehearsed before the first byte of the target is written.
 
 import { type Bytes, crc64nvmeCombine, makeView } from '../../src-lowlevel/index.js';
-import { checkOptions } from '../checks.js';
 import { DmlError, assertOk } from '../error.js';
 import { applyDelta, copyCrc64, crc64, memCopy } from '../operations.js';
 import { giveWay } from '../pacing.js';
@@ -10,7 +9,7 @@ import { submit } from '../submit.js';
 import { Calls } from './calls.js';
 import * as Format from './format.js';
 import { Operand } from './operand.js';
-import { checkPath } from './options.js';
+import { checkPatchOptions, checkPath } from './options.js';
 import { Lane, sweep } from './sweep.js';
 
 /** The options of `applyPatch`. */
@@ -39,7 +38,7 @@ export async function applyPatch(
   patch: Bytes,
   options: ApplyPatchOptions = {},
 ): Promise<void> {
-  checkOptions(options, ['path']);
+  checkPatchOptions(options, ['path']);
   const path = checkPath(options.path);
   const data = new Operand('target', target);
   const opening = open(new Operand('patch', patch));

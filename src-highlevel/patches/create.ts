@@ -1,6 +1,6 @@
 import { type Bytes, crc64nvmeCombine } from '../../src-lowlevel/index.js';
 import { throwIfAborted } from '../abort.js';
-import { checkOptions, checkSignal } from '../checks.js';
+import { checkSignal } from '../checks.js';
 import { crc64nvme } from '../checksums/sync.js';
 import { DmlError, assertOk } from '../error.js';
 import { copyCrc64, crc64, createDelta, memCopy } from '../operations.js';
@@ -10,7 +10,7 @@ import type { DeltaResult } from '../results.js';
 import { submit } from '../submit.js';
 import * as Format from './format.js';
 import { Operand } from './operand.js';
-import { checkPath } from './options.js';
+import { checkPatchOptions, checkPath } from './options.js';
 import { type Window, sweep } from './sweep.js';
 
 /** The options of `createPatch`. */
@@ -51,7 +51,7 @@ export async function createPatch(
   after: Bytes,
   options: CreatePatchOptions = {},
 ): Promise<Buffer> {
-  checkOptions(options, ['path', 'signal']);
+  checkPatchOptions(options, ['path', 'signal']);
   const [path, signal] = [checkPath(options.path), checkSignal(options.signal)];
   const [old, fresh] = [new Operand('before', before), new Operand('after', after)];
   if (old.length !== fresh.length) {

@@ -1,6 +1,13 @@
+import { checkOptions } from '../checks.js';
 import { ExecutionPath, automatic } from '../paths.js';
 
 export function checkPath(path: ExecutionPath = automatic): ExecutionPath {
   if (path instanceof ExecutionPath) return path;
   throw new TypeError('path must be software, hardware or automatic');
+}
+
+export function checkPatchOptions(options: unknown, known: readonly string[]): void {
+  if (options instanceof ExecutionPath)
+    throw new TypeError('options must be an object, but it is a path; pass { path }');
+  checkOptions(options, known);
 }

@@ -14,6 +14,11 @@ const KEYS = [
   ...DESCRIPTOR_FIELDS,
 ];
 
+function checkWide(name: string, value: unknown): bigint {
+  if (!ArrayBuffer.isView(value)) return checkUint64(name, value);
+  throw new TypeError(`${name} must be a bigint, but it is a view; use addressOf(view)`);
+}
+
 /** The given fields among `names`, checked. */
 function valuesOf(fields: object, names: readonly string[]): Record<string, bigint> {
   const given = Object.entries(fields).filter(
@@ -23,7 +28,7 @@ function valuesOf(fields: object, names: readonly string[]): Record<string, bigi
     given.map(([name, value]) => [
       name,
       WIDE_FIELDS.includes(name)
-        ? checkUint64(name, value)
+        ? checkWide(name, value)
         : BigInt(checkInteger(name, value, 0, Number.MAX_SAFE_INTEGER)),
     ]),
   );

@@ -155,8 +155,13 @@ impl fmt::Display for FieldError {
         match *self {
             Self::Absent(field) => write!(
                 formatter,
-                "this operation has no {} with these flags; leave it out, or set the flag for it",
-                field.name()
+                "this operation has no {} with these flags; {}",
+                field.name(),
+                match field {
+                    Field::SourceLength => "one that only writes takes destinationLength",
+                    Field::Crc64 => "set Flag.Crc64, or give crc",
+                    _ => "leave it out, or set the flag for it",
+                }
             ),
             Self::Unfit(Field::BlockSize, value) => {
                 write!(formatter, "blockSize is {value}; use one of {:?}", BlockSize::LENGTHS)

@@ -93,7 +93,12 @@ impl Bounds {
             let started = &runs[..runs.partition_point(|run| run.0 <= address)];
             len == 0 || started.last().is_some_and(|run| len <= run.1.saturating_sub(address))
         };
-        let (problem, remedy) = if !covers(&self.readable) {
+        let (problem, remedy) = if name == "seedAddress" && address == 0 {
+            (
+                "is null",
+                "in a descriptor, the flag CrcReadSeed reads the seed from memory, so leave it out to use crc or crc64",
+            )
+        } else if !covers(&self.readable) {
             (
                 "is not all inside the views",
                 "pass the view that holds it, or correct its address or size",
