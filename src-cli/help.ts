@@ -18,7 +18,7 @@ Environment:
                    accel-config file, to use emulated devices
   DML_QUEUES       The only queues to use, such as wq0.0,wq2.0
   DML_TRACE        1 to print a line on stderr for each descriptor
-  DML_ISA          The highest kernel level: portable, sse4.2, avx2,
+  DML_ISA          The highest kernel level: portable, neon, sse4.2, avx2,
                    avx2-vpclmulqdq or avx512
   DML_THREADS      The most threads
 

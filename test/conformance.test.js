@@ -26,6 +26,15 @@ async function inChild(settings, env) {
   return stdout ? JSON.parse(stdout) : stderr;
 }
 
+const NEON_FLAGS = ['asimd', 'crc32', 'pmull'];
+
+(NEON_FLAGS.every((flag) => cpuFlags.includes(flag)) ? test.serial : test.skip)(
+  'every case passes on the neon kernels',
+  async (t) => {
+    t.deepEqual(await inChild([{}], { DML_ISA: 'neon' }), { isa: 'neon', outcomes: [ALL_PASSED] });
+  },
+);
+
 let isAvailable = true;
 for (const [isa, flags] of Object.entries(LEVELS)) {
   isAvailable &&= flags.every((flag) => cpuFlags.includes(flag));

@@ -30,7 +30,7 @@ export const session = new addon.Session(
 export interface RuntimeInfo {
   /** This package's version. */
   version: string;
-  /** The kernel level: `portable`, `sse4.2`, `avx2`, `avx2-vpclmulqdq` or `avx512`. */
+  /** The kernel level: `portable`, `neon`, `sse4.2`, `avx2`, `avx2-vpclmulqdq` or `avx512`. */
   isa: string;
   /** The most threads that one job is shared among. */
   threads: number;

@@ -5,6 +5,8 @@
 pub enum Isa {
     /// Plain Rust, for any CPU.
     Portable,
+    /// NEON, with the CRC and PMULL instructions of arm64. The levels after it are those of x86-64.
+    Neon,
     /// SSE4.2 with PCLMULQDQ.
     Sse42,
     /// AVX2, with 128-bit carry-less multiplication.
@@ -17,13 +19,14 @@ pub enum Isa {
 
 impl Isa {
     /// Every level, lowest first.
-    pub const ALL: [Self; 5] =
-        [Self::Portable, Self::Sse42, Self::Avx2, Self::Avx2Vpclmulqdq, Self::Avx512];
+    pub const ALL: [Self; 6] =
+        [Self::Portable, Self::Neon, Self::Sse42, Self::Avx2, Self::Avx2Vpclmulqdq, Self::Avx512];
 
     /// The name that `DML_ISA` takes.
     pub const fn name(self) -> &'static str {
         match self {
             Self::Portable => "portable",
+            Self::Neon => "neon",
             Self::Sse42 => "sse4.2",
             Self::Avx2 => "avx2",
             Self::Avx2Vpclmulqdq => "avx2-vpclmulqdq",

@@ -4,6 +4,10 @@ use crate::checksum::{self, Checksums, Portable};
 use crate::{Isa, Stores, compare, copy, delta, dif, flush, scan};
 use dml_descriptor::dif::{Action, Config};
 use dml_descriptor::{Op, Outcome};
+#[cfg(target_arch = "aarch64")]
+use std::arch::is_aarch64_feature_detected as has_feature;
+#[cfg(target_arch = "x86_64")]
+use std::arch::is_x86_feature_detected as has_feature;
 use std::ptr::{
     self, with_exposed_provenance as source, with_exposed_provenance_mut as destination,
 };
@@ -71,7 +75,7 @@ macro_rules! level {
             (register: u64, src: *const u8, dst: *mut u8, len: usize, stores: Stores) -> u64),
     )};
     // The standard library also asks whether the operating system saves the wider registers.
-    (@detect [$($feature:tt),*]) => { true $(&& std::is_x86_feature_detected!($feature))* };
+    (@detect [$($feature:tt),*]) => { true $(&& has_feature!($feature))* };
 }
 
 #[inline(always)]
@@ -89,7 +93,7 @@ fn vector_level(isa: Isa) -> Option<&'static Kernels> {
     use crate::checksum::Fused;
     use std::arch::x86_64::{__m128i, __m256i, __m512i};
     match isa {
-        Isa::Portable => None,
+        Isa::Portable | Isa::Neon => None,
         Isa::Sse42 => {
             level!(Isa::Sse42, __m128i, Fused<__m128i, 3, 48, 2>, ["sse4.2", "pclmulqdq"])
         }
@@ -106,7 +110,17 @@ fn vector_level(isa: Isa) -> Option<&'static Kernels> {
     }
 }
 
-#[cfg(not(target_arch = "x86_64"))]
+#[cfg(target_arch = "aarch64")]
+fn vector_level(isa: Isa) -> Option<&'static Kernels> {
+    use crate::{checksum::Fused, lanes::Lane};
+    match isa {
+        // Rust's "aes" includes PMULL. The round is SSE's, and has not been tuned on Arm's cores.
+        Isa::Neon => level!(Isa::Neon, Lane, Fused<Lane, 3, 48, 2>, ["neon", "crc", "aes"]),
+        _ => None,
+    }
+}
+
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 fn vector_level(_: Isa) -> Option<&'static Kernels> {
     None
 }

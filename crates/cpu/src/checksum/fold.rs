@@ -9,11 +9,10 @@
 
 use super::guard::{self, Weigh};
 use super::{Checksums, Sink, short};
-use crate::lanes::x86::Carryless;
+use crate::lanes::{Carryless, Lane, lane_of};
 use dml_descriptor::crc::Polynomial;
 use dml_descriptor::dif::BlockSize;
-use std::arch::x86_64::__m128i;
-use std::{marker::PhantomData, mem, ptr};
+use std::{marker::PhantomData, ptr};
 
 /// The shape of CRC-32C's round, chosen for each level so that both units finish together.
 pub(crate) struct Fused<V, const GROUPS: usize, const SCALAR: usize, const VECTORS: usize>(
@@ -63,7 +62,7 @@ impl<V: Carryless, const WIDE: bool, const GROUPS: usize, const SCALAR: usize, c
     const ROUND_LEN: usize = GROUPS * Self::GROUP_LEN;
 
     /// For each vector of a round, the factors that carry it to the round's last vector.
-    const TO_ROUND_END: [[__m128i; VECTORS]; GROUPS] = {
+    const TO_ROUND_END: [[Lane; VECTORS]; GROUPS] = {
         let mut table = [[factors(WIDE, V::LEN); VECTORS]; GROUPS];
         let mut index = 0;
         while index < GROUPS * VECTORS - 1 {
@@ -76,7 +75,7 @@ impl<V: Carryless, const WIDE: bool, const GROUPS: usize, const SCALAR: usize, c
     };
 
     /// The factors that carry a vector this many vectors forward, up to the longest round.
-    const BY_VECTORS: [__m128i; 16] = {
+    const BY_VECTORS: [Lane; 16] = {
         let mut table = [factors(WIDE, V::LEN); _];
         assert!(Self::ROUND_LEN <= table.len() * V::LEN);
         let mut distance = 2;
@@ -172,12 +171,10 @@ impl<V: Carryless, const WIDE: bool, const GROUPS: usize, const SCALAR: usize, c
 
 /// The factors that carry a lane's two words `distance` bytes forward. The offsets allow for
 /// where a reflected factor puts a product within 128 bits.
-const fn factors(wide: bool, distance: usize) -> __m128i {
+const fn factors(wide: bool, distance: usize) -> Lane {
     let polynomial = Polynomial::of(wide);
     let power = 8 * distance + polynomial.degree - 1;
-    let words = [polynomial.power_of_x(power), polynomial.power_of_x(power - 64)];
-    // SAFETY: both types are 16 bytes with no invalid values.
-    unsafe { mem::transmute(words) }
+    lane_of([polynomial.power_of_x(power), polynomial.power_of_x(power - 64)])
 }
 
 /// The bytes to checksum; reading any hands them to the sink too.

@@ -1,11 +1,13 @@
 //! CRC-32C, CRC-64/NVME and the T10-DIF guard.
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod fold;
 #[cfg(target_arch = "x86_64")]
+mod gfni;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod guard;
 mod portable;
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod short;
 
 use crate::Stores;
@@ -13,7 +15,7 @@ use crate::lanes::{Lanes, bytes_to_alignment, end_streaming};
 use dml_descriptor::dif::BlockSize;
 use std::ptr;
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 pub(crate) use fold::Fused;
 pub(crate) use portable::Portable;
 
@@ -46,8 +48,8 @@ pub(crate) fn inverted_seed_term(block: BlockSize) -> u16 {
 ///
 /// Writes must stay inside the destination, if there is one.
 #[cfg_attr(
-    not(target_arch = "x86_64"),
-    expect(dead_code, reason = "only x86-64 has vector kernels")
+    not(any(target_arch = "x86_64", target_arch = "aarch64")),
+    expect(dead_code, reason = "only x86-64 and arm64 have vector kernels")
 )]
 pub(crate) trait Sink: Copy {
     /// Whether the bytes go anywhere.

@@ -1,14 +1,8 @@
-//! Checksums without vectors of our own: lookup tables on x86-64, where the other levels cover
-//! faster CPUs, and `crc-fast` elsewhere, which brings ARM's CRC and PMULL instructions.
+//! Checksums by lookup tables, for any CPU.
 
 use super::{Checksums, Sink};
 use dml_descriptor::dif::BlockSize;
 use std::{mem::MaybeUninit, ptr};
-
-#[cfg(not(target_arch = "x86_64"))]
-use library as engine;
-#[cfg(target_arch = "x86_64")]
-use tables as engine;
 
 pub(crate) struct Portable;
 
@@ -47,7 +41,7 @@ impl Checksums for Portable {
             if REVERSED {
                 piece.iter_mut().for_each(|byte| *byte = byte.reverse_bits());
             }
-            register = engine::crc::<WIDE>(register, piece);
+            register = tables::crc::<WIDE>(register, piece);
         }
         register
     }
@@ -55,12 +49,11 @@ impl Checksums for Portable {
     unsafe fn guard(src: *const u8, block: BlockSize) -> u16 {
         let mut buffer: Stage = [MaybeUninit::uninit(); _];
         // SAFETY: the trait's contract.
-        engine::guard(unsafe { stage(&mut buffer, src, block.len()) })
+        tables::guard(unsafe { stage(&mut buffer, src, block.len()) })
     }
 }
 
 /// Eight bytes a step: table k gives the effect of a byte that has k more bytes after it.
-#[cfg(any(test, target_arch = "x86_64"))]
 mod tables {
     use crate::checksum::shift_guard;
     use dml_descriptor::crc::Polynomial;
@@ -122,36 +115,5 @@ mod tables {
         block.as_chunks().0.iter().fold(0, |guard, word| {
             look_up(&GUARD, (u64::from_be_bytes(*word) ^ u64::from(guard) << 48).to_be_bytes())
         })
-    }
-}
-
-#[cfg(any(test, not(target_arch = "x86_64")))]
-mod library {
-    use crc_fast::{CrcAlgorithm, Digest};
-
-    pub(super) fn crc<const WIDE: bool>(register: u64, bytes: &[u8]) -> u64 {
-        let algorithm = if WIDE { CrcAlgorithm::Crc64Nvme } else { CrcAlgorithm::Crc32Iscsi };
-        let mut digest = Digest::new_with_init_state(algorithm, register);
-        digest.update(bytes);
-        digest.get_state()
-    }
-
-    pub(super) fn guard(block: &[u8]) -> u16 {
-        crc_fast::checksum(CrcAlgorithm::Crc16T10Dif, block) as u16
-    }
-}
-
-#[test]
-fn both_engines_agree() {
-    let bytes: Vec<u8> =
-        (0..4104_u32).map(|at| (at.wrapping_mul(0x9e37_79b9) >> 24) as u8).collect();
-    for len in (0..600).chain([4104]) {
-        let (wide, bytes) = (0x0123_4567_89ab_cdef_u64.rotate_left(len as u32), &bytes[..len]);
-        assert_eq!(library::crc::<true>(wide, bytes), tables::crc::<true>(wide, bytes));
-        let narrow = wide >> 32;
-        assert_eq!(library::crc::<false>(narrow, bytes), tables::crc::<false>(narrow, bytes));
-    }
-    for len in BlockSize::LENGTHS {
-        assert_eq!(library::guard(&bytes[..len]), tables::guard(&bytes[..len]));
     }
 }

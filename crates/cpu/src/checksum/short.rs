@@ -1,7 +1,7 @@
 //! CRCs of a few bytes: too few for vectors, or left over beside them.
 
+use crate::lanes::{self, Carryless, Lane, Lanes, bits_of, crc32c_byte, crc32c_word};
 use dml_descriptor::crc::Polynomial;
-use std::arch::x86_64::*;
 use std::mem;
 
 /// Below this, setting up vectors costs more than they save.
@@ -35,7 +35,7 @@ const RECIPROCAL: u64 = {
 ///
 /// # Safety
 ///
-/// The CPU has SSE4.2 and PCLMULQDQ, and `src` is valid for `len` bytes, which is at most [`LEN`].
+/// The CPU has CRC-32C and carry-less instructions, and `src` is valid for `len` bytes, which is at most [`LEN`].
 #[inline(always)]
 pub(super) unsafe fn feed<const WIDE: bool, const REVERSED: bool>(
     mut register: u64,
@@ -50,22 +50,22 @@ pub(super) unsafe fn feed<const WIDE: bool, const REVERSED: bool>(
         let byte = |at| src.add(at).read();
         if !WIDE {
             for index in 0..words {
-                register = _mm_crc32_u64(register, word(index));
+                register = crc32c_word(register, word(index));
             }
             for at in tail {
                 let byte = if REVERSED { byte(at).reverse_bits() } else { byte(at) };
-                register = _mm_crc32_u8(register as u32, byte).into();
+                register = crc32c_byte(register, byte);
             }
             return register;
         }
         // Each word is carried straight to the end, so that no product waits for another.
         if words > 0 {
-            let mut sum = _mm_setzero_si128();
+            let mut sum = Lane::splat(0);
             for index in 0..words {
                 let factor = WORD_FACTORS[words - 1 - index];
-                sum = _mm_xor_si128(sum, multiply(word(index) ^ mem::take(&mut register), factor));
+                sum = sum.xor(multiply(word(index) ^ mem::take(&mut register), factor));
             }
-            register = reduce(mem::transmute::<__m128i, u128>(sum));
+            register = reduce(bits_of(sum));
         }
         if !tail.is_empty() {
             let shift = 64 - 8 * tail.len();
@@ -77,20 +77,18 @@ pub(super) unsafe fn feed<const WIDE: bool, const REVERSED: bool>(
 }
 
 #[inline(always)]
-unsafe fn multiply(left: u64, right: u64) -> __m128i {
+unsafe fn multiply(left: u64, right: u64) -> Lane {
     // SAFETY: as for `feed`.
-    unsafe {
-        _mm_clmulepi64_si128::<0>(_mm_cvtsi64_si128(left as i64), _mm_cvtsi64_si128(right as i64))
-    }
+    unsafe { lanes::multiply::<0, 0>(Lane::from_word(left), Lane::from_word(right)) }
 }
 
 /// A reflected value of 128 bits, modulo CRC-64's polynomial.
 #[inline(always)]
 unsafe fn reduce(value: u128) -> u64 {
-    // SAFETY: as for `feed`, and both types are 16 bytes with no invalid values.
+    // SAFETY: as for `feed`.
     unsafe {
-        let quotient = _mm_cvtsi128_si64(multiply(value as u64, RECIPROCAL)) as u64;
-        let multiple = mem::transmute::<__m128i, u128>(multiply(quotient, NVME.terms));
+        let quotient = bits_of(multiply(value as u64, RECIPROCAL)) as u64;
+        let multiple = bits_of(multiply(quotient, NVME.terms));
         (value >> 64 ^ multiple >> 63) as u64
     }
 }

@@ -1,7 +1,27 @@
 //! The few vector operations that the loops use.
 
+/// Declares methods that are each one expression, always inlined so that they take on the
+/// instruction set of the kernel that uses them.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+macro_rules! intrinsics {
+    ($(fn $name:ident($($parameters:tt)*) $(-> $output:ty)? $body:block)+) => {
+        $(#[inline(always)] unsafe fn $name($($parameters)*) $(-> $output)? $body)+
+    };
+}
+
+#[cfg(target_arch = "aarch64")]
+mod arm;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod carryless;
 #[cfg(target_arch = "x86_64")]
-pub(crate) mod x86;
+mod x86;
+
+#[cfg(target_arch = "aarch64")]
+pub(crate) use arm::{Lane, crc32c_byte, crc32c_word, multiply};
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+pub(crate) use carryless::{Carryless, bits_of, lane_of};
+#[cfg(target_arch = "x86_64")]
+pub(crate) use x86::{Lane, crc32c_byte, crc32c_word, multiply};
 
 /// A register of 64-bit words.
 ///
@@ -66,6 +86,11 @@ pub(crate) fn prefetch(address: *const u8, len: usize) {
         // SAFETY: PREFETCHT0 is part of baseline x86-64, and never faults.
         unsafe {
             std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_line.cast());
+        }
+        #[cfg(target_arch = "aarch64")]
+        // SAFETY: PRFM is part of baseline arm64, and never faults.
+        unsafe {
+            std::arch::asm!("prfm pldl1keep, [{}]", in(reg) _line, options(nostack, readonly, preserves_flags));
         }
     }
 }

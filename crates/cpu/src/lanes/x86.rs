@@ -1,44 +1,34 @@
 //! The 128-, 256- and 512-bit vectors of x86-64.
 //!
-//! Each method is an intrinsic or two. The traits' contract, that the CPU has the instruction set,
+//! Each function is an intrinsic or two. The traits' contract, that the CPU has the instruction set,
 //! is the whole reason why they are sound.
 
 #![allow(unsafe_op_in_unsafe_fn)]
 
-use super::Lanes;
+use super::{Carryless, Lanes};
 use std::arch::x86_64::*;
 
-/// A vector of 128-bit lanes that multiplies without carries.
-///
-/// # Safety
-///
-/// As for [`Lanes`], with PCLMULQDQ at this width.
-pub(crate) trait Carryless: Lanes {
-    /// Every lane is `lane`.
-    unsafe fn broadcast(lane: __m128i) -> Self;
+pub(crate) type Lane = __m128i;
 
-    /// `word`, then zeros.
-    unsafe fn from_word(word: u64) -> Self;
-
-    /// In each lane: low word × low factor + high word × high factor + addend.
-    unsafe fn multiply_add(self, factors: Self, addend: Self) -> Self;
-
-    /// All lanes XORed together.
-    unsafe fn sum_lanes(self) -> __m128i;
-
-    /// In each lane, byte k becomes the byte that `indices[k]` names.
-    unsafe fn shuffle(self, indices: Self) -> Self;
-
-    /// Reverses the bits of each byte.
-    unsafe fn reverse_bits(self) -> Self;
-
-    /// Reverses the bytes of each word.
-    #[inline(always)]
-    unsafe fn swap_bytes(self) -> Self {
-        self.shuffle(Self::broadcast(_mm_setr_epi8(
-            7, 6, 5, 4, 3, 2, 1, 0, 15, 14, 13, 12, 11, 10, 9, 8,
-        )))
+/// The carry-less product of word `LEFT` of one lane and word `RIGHT` of another.
+#[inline(always)]
+pub(crate) unsafe fn multiply<const LEFT: i32, const RIGHT: i32>(left: Lane, right: Lane) -> Lane {
+    match (LEFT, RIGHT) {
+        (0, 0) => _mm_clmulepi64_si128::<0x00>(left, right),
+        (0, _) => _mm_clmulepi64_si128::<0x10>(left, right),
+        (_, 0) => _mm_clmulepi64_si128::<0x01>(left, right),
+        (_, _) => _mm_clmulepi64_si128::<0x11>(left, right),
     }
+}
+
+#[inline(always)]
+pub(crate) unsafe fn crc32c_word(register: u64, word: u64) -> u64 {
+    _mm_crc32_u64(register, word)
+}
+
+#[inline(always)]
+pub(crate) unsafe fn crc32c_byte(register: u64, byte: u8) -> u64 {
+    _mm_crc32_u8(register as u32, byte).into()
 }
 
 /// Reverses each byte, given its two nibbles, by looking both up.
@@ -48,14 +38,6 @@ unsafe fn reverse_nibbles<V: Carryless>(low: V, high: V) -> V {
     V::broadcast(_mm_slli_epi16::<4>(reversed))
         .shuffle(low)
         .or(V::broadcast(reversed).shuffle(high))
-}
-
-/// Declares methods that are each one expression, always inlined so that they take on the
-/// instruction set of the kernel that uses them.
-macro_rules! intrinsics {
-    ($(fn $name:ident($($parameters:tt)*) $(-> $output:ty)? $body:block)+) => {
-        $(#[inline(always)] unsafe fn $name($($parameters)*) $(-> $output)? $body)+
-    };
 }
 
 impl Lanes for __m128i {
