@@ -8,7 +8,7 @@ use crate::state::{Live, State};
 use dml_device::trace::Trace;
 use dml_emulator::{Emulator, Failure};
 use dml_job::{Cpu, Names, Pool, Wait, WaitMode};
-use napi::bindgen_prelude::{Object, Unknown};
+use napi::bindgen_prelude::{Object, Unknown, retain_current_module_for_unload_safety};
 use napi::{Error, Result};
 use napi_derive::napi;
 use std::collections::HashMap;
@@ -42,6 +42,8 @@ impl Session {
         is_node: bool,
         mut calls: Object,
     ) -> Result<Self> {
+        // Node closes a worker's addons when it ends, but the pool's threads go on running our code.
+        retain_current_module_for_unload_safety();
         let (env, block) = (Env::from(env), Value::from(block));
         let cpu = CPU.clone().map_err(Error::from_reason)?;
         let state = State::new(env, cpu, block, on_ring.into(), is_node)?;

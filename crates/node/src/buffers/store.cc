@@ -3,6 +3,12 @@
 // V8 is declared here and bound weakly, so that no headers are needed and one binary loads in every
 // Node release, and in runtimes that have no V8 at all.
 
+#ifdef __APPLE__
+// The one part of libc++'s `shared_ptr` that is not inline. It comes from the host, like V8: a host
+// in which `ArrayBuffer::New` below resolves has libc++.
+asm(".weak_reference __ZNSt3__119__shared_weak_count14__release_weakEv");
+#endif
+
 #include <cstdint>
 #include <memory>
 #include <new>
