@@ -143,7 +143,9 @@ for (const [form, list] of Object.entries(FORMS)) {
     writeFileSync(join(folder, 'sums'), list);
     const { stdout, ...rest } = await crc(folder, ['--check', 'sums']);
     t.deepEqual(rest, { code: 0, stderr: '' });
-    t.is(stdout.normalize().replace('\\sub\\\\', 'sub/'), 'a: OK\nsub/é: OK\n');
+    // Windows opens a file by a name with a space after it.
+    const report = process.platform === 'win32' ? stdout.replace(' :', ':') : stdout;
+    t.is(report.normalize().replace(/\\?sub\\+/, 'sub/'), 'a: OK\nsub/é: OK\n');
   });
 }
 

@@ -39,6 +39,8 @@ export function hasStrayBytes(text: string): boolean {
 
 /** As `sha256sum` does, and also with nothing left that a terminal would act on. */
 function escapeName(name: string): string {
+  // There a backslash is in nearly every path, and is no reason to escape one.
+  if (process.platform === 'win32' && escaped(name) === name) return name;
   return escaped(name.replace(/[\\\n\r]/g, (character) => ESCAPES[character]!));
 }
 
