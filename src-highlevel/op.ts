@@ -151,7 +151,6 @@ export class Plan {
   readonly isBlockwise: boolean;
   /** The positions of the views that must be of one length. */
   readonly sameLength: readonly number[];
-  readonly names: FieldNames;
   /** The quick way to run it, if it has one. */
   readonly direct: DirectCall | undefined;
   /** The same for a CRC-64 or a DIF check, which are kept out of the commoner calls' way. */
@@ -162,6 +161,7 @@ export class Plan {
   readonly scalarAt: number;
   /** Modifiers are often applied inside a loop, so each variant of a declaration is made once. */
   readonly #variants: Map<number, Plan>;
+  #names: FieldNames | undefined;
   /** Sizes are without number, so only the last is remembered. */
   readonly #sized: { last?: Plan } = {};
 
@@ -186,7 +186,6 @@ export class Plan {
     this.sameLength = Object.keys(declaration.parameters).flatMap((name, position) =>
       declaration.sameLength?.includes(name) ? [position] : [],
     );
-    this.names = namesOf(declaration);
     const direct = DirectCall.supports(this.operation, flags)
       ? new DirectCall(this.operation, flags)
       : undefined;
@@ -196,6 +195,11 @@ export class Plan {
     this.scalarAt = roles.findIndex((role) => role === 'pattern' || role.startsWith('crc'));
     this.#variants = variants;
     Object.freeze(this);
+  }
+
+  /** Made on first use, which keeps it out of the time that importing takes. */
+  get names(): FieldNames {
+    return (this.#names ??= namesOf(this.declaration));
   }
 
   blockOnFault(): Plan {

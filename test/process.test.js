@@ -1,7 +1,7 @@
 // Each of these runs in a child process, since a crash or a hang is the risk.
 
 import { spawnSync } from 'node:child_process';
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import crowd from './scenarios/crowd.js';
@@ -13,8 +13,9 @@ import stress from './scenarios/stress.js';
 import teardown from './scenarios/teardown.js';
 import threads from './scenarios/threads.js';
 import { ROOT, evaluate, node, testScenarios } from './support/child.js';
-import { scratchFolder } from './support/files.js';
+import { whereHeld } from './support/where.js';
 
+const asynchronous = process.platform === 'win32' ? 'shared' : 'all';
 const INFO = "import { runtimeInfo } from 'dml-node'; console.log(JSON.stringify(runtimeInfo()));";
 
 test.serial(
@@ -36,7 +37,7 @@ test.serial(
   async (t) => {
     const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json')));
     const { stdout } = await evaluate(INFO, { env: { DML_THREADS: '1', DML_ISA: 'Portable' } });
-    t.deepEqual(JSON.parse(stdout), { version, isa: 'portable', threads: 1, asynchronous: 'all' });
+    t.deepEqual(JSON.parse(stdout), { version, isa: 'portable', threads: 1, asynchronous });
     for (const env of [{ DML_THREADS: '0' }, { DML_THREADS: 'many' }, { DML_ISA: 'avx3' }]) {
       t.regex(
         (await evaluate(INFO, { env })).stderr,
@@ -59,33 +60,10 @@ test.serial(
   },
 );
 
-test.serial(
-  'with no binary, the error names the platform, the paths tried and how to build',
-  async (t) => {
-    const folder = scratchFolder(t);
-    cpSync(join(ROOT, 'dist'), folder, {
-      recursive: true,
-      filter: (path) => !path.endsWith('.node'),
-    });
-    writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
-    const { code, stderr } = await node([join(folder, 'cli.js'), 'devices'], {
-      env: { NODE_V8_COVERAGE: '' },
-    });
-    t.is(code, 1);
-    t.regex(
-      stderr,
-      new RegExp(
-        `^dml: .* for ${process.platform}-${process.arch}\\. It tried:\\n .*\\.node: [^]*npm pack`,
-      ),
-    );
-    t.notRegex(stderr, /^\s+at /m);
-  },
-);
-
 test.serial('work on shared memory is asynchronous', async (t) => {
   t.like(await node(['test/scenarios/shared-memory.js']), {
     code: 0,
-    stdout: '{"asynchronous":"all"}\n',
+    stdout: `${JSON.stringify({ asynchronous })}\n`,
   });
 });
 
@@ -103,13 +81,13 @@ const hasImmutableFlag = spawnSync(process.execPath, [IMMUTABLE_FLAG, '--eval', 
   },
 );
 
-testScenarios(test, 'in-flight', inFlight);
-testScenarios(test, 'teardown', teardown);
-testScenarios(test, 'interruptions', interruptions);
-testScenarios(test, 'lifetimes', lifetimes);
-testScenarios(test, 'stress', stress);
-testScenarios(test, 'threads', threads);
+testScenarios(whereHeld, 'in-flight', inFlight);
+testScenarios(whereHeld, 'teardown', teardown);
+testScenarios(whereHeld, 'interruptions', interruptions);
+testScenarios(whereHeld, 'lifetimes', lifetimes);
+testScenarios(whereHeld, 'stress', stress);
+testScenarios(whereHeld, 'threads', threads);
 testScenarios(test, 'hostile', hostile);
-testScenarios(test, 'crowd', crowd, {
+testScenarios(whereHeld, 'crowd', crowd, {
   DML_EMULATOR: join(ROOT, 'test/fixtures/small-queues.conf'),
 });

@@ -1,7 +1,7 @@
 // `dml emulate`: runs a program with the library of crates/preload loaded into it.
 
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import type { EmulateOptions, Platform } from '../../src-lowlevel/index.js';
 import { EXIT_OK, Failure, UsageError, print } from '../output.js';
 import { HELP, parseRequest } from './arguments.js';
@@ -9,7 +9,7 @@ import { dieOf, runChild } from './child.js';
 import { layOutMachine, loadablePath, withFolder } from './folder.js';
 import { EXIT_CANNOT_RUN, checkProgram } from './program.js';
 
-const LIBRARY = join(import.meta.dirname, 'dml-preload.linux-x64-gnu.so');
+const LIBRARY = fileURLToPath(new URL('dml-preload.linux-x64-gnu.so', import.meta.url));
 
 export async function emulate(args: string[]): Promise<number> {
   const { help, options, command } = parseRequest(args);

@@ -8,10 +8,8 @@ export type Z = typeof Zod;
 /** A schema that is built on first use. */
 export function lazySchema<Schema>(build: (z: Z) => Schema): () => Schema {
   let schema: Schema | undefined;
-  return () =>
-    (schema ??= build(
-      process.getBuiltinModule('node:module').createRequire(import.meta.url)('zod') as Z,
-    ));
+  // This layer is built as CommonJS. A plain `require` is lazy, and yet bundlers can follow it.
+  return () => (schema ??= build(require('zod') as Z));
 }
 
 export function wholeNumber(z: Z, least: number, most: number): Zod.ZodNumber {

@@ -1,8 +1,11 @@
 // Finds and loads the native binary, and types what it exports.
 
+import { binaries } from 'virtual:binaries';
 import type { DecodedCompletion, DecodedDescriptor } from '../descriptors/decoded.js';
 import type { View } from '../memory/views.js';
 import type { PlatformInfo, PlatformSpec, PlatformStats } from '../platforms/types.js';
+import { hostTarget } from './host.js';
+import { leftBehind, loadFailure, noBinary, unsupportedNode } from './load-errors.js';
 
 /** A bare native function on a job. Its numbers come and go through the call block. */
 export type Call = (first: unknown, second: unknown, third: unknown, fourth: unknown) => void;
@@ -75,29 +78,21 @@ interface Addon {
   combineWideCrcs(first: bigint, second: bigint, secondLength: bigint): bigint;
 }
 
-const ABI_SUFFIXES: Partial<Record<NodeJS.Platform, string[]>> = {
-  linux: ['-gnu', '-musl'],
-  win32: ['-msvc'],
-};
-
 function load(): Addon {
-  const target = `${process.platform}-${process.arch}`;
-  const failures: string[] = [];
-  for (const suffix of ABI_SUFFIXES[process.platform] ?? ['']) {
-    const path = `${import.meta.dirname}/dml-node.${target}${suffix}.node`;
-    const module = { exports: {} };
-    try {
-      process.dlopen(module, path);
-      return module.exports as Addon;
-    } catch (error) {
-      failures.push(`  ${path}: ${(error as Error).message.replace(`${path}: `, '')}`);
-    }
+  // Every supported version has it, and those that lack it would fail later with no explanation.
+  if (typeof process.getBuiltinModule !== 'function') throw unsupportedNode();
+  const target = hostTarget();
+  const requireBinary = binaries[target];
+  if (!requireBinary) throw noBinary(target, Object.keys(binaries));
+  let loaded: Partial<Addon> | undefined;
+  try {
+    loaded = requireBinary() as typeof loaded;
+  } catch (cause) {
+    throw loadFailure(target, cause);
   }
-  throw new Error(
-    `dml-node has no working binary for ${target}. It tried:\n${failures.join('\n')}\n` +
-      'To build one, install Rust and a C++ compiler on this machine, run `npm pack` in a clone ' +
-      'of dml-node, and install the tarball that it makes.',
-  );
+  // A bundler that takes a `.node` file for an asset gives its name, or nothing, in its place.
+  if (!loaded?.Session) throw leftBehind(target);
+  return loaded as Addon;
 }
 
 export const addon: Addon = load();

@@ -2,7 +2,7 @@ import { checkInteger, wrongType } from '../checks.js';
 import { DESCRIPTOR_BYTES, RECORD_BYTES } from '../descriptors/bytes.js';
 import { MODELS } from '../emulator/defaults.js';
 import { send } from './send.js';
-import { emulatorSpec, openSpec } from '../emulator/options.js';
+import { emulatorSpec, openSpec } from './specs.js';
 import type {
   EmulateOptions,
   Exchange,

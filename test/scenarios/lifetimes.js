@@ -4,9 +4,8 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
 import { createContext, runInContext } from 'node:vm';
 import { parentPort } from 'node:worker_threads';
 import * as dml from 'dml-node';
@@ -15,6 +14,7 @@ import { MiB, PATTERN } from '../support/data.js';
 import {
   buildLibrary,
   collect,
+  onLinux,
   residentMiB,
   secondCopy,
   startWorker,
@@ -26,12 +26,10 @@ const { ExecutionInterface, Platform, ThreadPool, alloc, crc, fill, hardware, so
 
 /** Evaluates the low level in a context of its own, as a test runner does, and then `code` beside it. */
 function inNewContext(code, globals) {
-  const url = import.meta.resolve('dml-node/lowlevel');
-  const text = readFileSync(fileURLToPath(url), 'utf8')
-    .replaceAll('import.meta.dirname', JSON.stringify(dirname(fileURLToPath(url))))
-    .replaceAll('import.meta.url', JSON.stringify(url))
-    .replace(/^export \{[^}]*\};?$/gm, '');
-  const context = createContext({ process, Buffer, ...globals });
+  const path = createRequire(import.meta.url).resolve('dml-node/lowlevel');
+  const text = readFileSync(path, 'utf8');
+  const require = createRequire(path);
+  const context = createContext({ process, Buffer, require, exports: {}, ...globals });
   return new WeakRef(
     runInContext(`(() => {${text}\n${code}})(); globalThis.witness = []`, context),
   );
@@ -138,8 +136,8 @@ const scenarios = {
   },
 };
 
-if (process.platform === 'linux') {
-  scenarios['a pool for each request leaves few threads, and idle ones retire'] = async () => {
+scenarios['a pool for each request leaves few threads, and idle ones retire'] = onLinux(
+  async () => {
     const [data, pools, before] = [alloc(MiB), [], threadCount()];
     for (let request = 0; request < 600; request++) {
       const executor = pools[pools.push(new ThreadPool({ threads: 1 })) - 1];
@@ -152,15 +150,15 @@ if (process.platform === 'linux') {
       (await submit(software, crc, data, new ExecutionInterface({ executor: pools[0] }))).status,
       'ok',
     );
-  };
+  },
+);
 
-  scenarios['no wait depends on a thread that could not be made'] = () => {
-    const env = { ...process.env, LD_PRELOAD: buildLibrary('thread-limit') };
-    for (const left of ['0', '1', '2'])
-      execFileSync(process.execPath, ['--input-type=module', '--eval', WITHOUT_THREADS, left], {
-        env,
-      });
-  };
-}
+scenarios['no wait depends on a thread that could not be made'] = onLinux(() => {
+  const env = { ...process.env, LD_PRELOAD: buildLibrary('thread-limit') };
+  for (const left of ['0', '1', '2'])
+    execFileSync(process.execPath, ['--input-type=module', '--eval', WITHOUT_THREADS, left], {
+      env,
+    });
+});
 
 export default scenarios;

@@ -7,11 +7,10 @@ import { freemem } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as dml from 'dml-node';
 import { GiB, KiB, MiB, PATTERN, noise, slowCrc } from '../support/data.js';
-import { collect, inWorker } from '../support/scenario-tools.js';
+import { collect, inWorker, onLinux, onlyIf } from '../support/scenario-tools.js';
 
 const { alloc, assertOk, compare, crc, crc32c, execute, fill, memMove, software, submit } = dml;
 
-const onLinux = existsSync('/proc/self/task');
 const threadStatuses = () =>
   readdirSync('/proc/self/task').map((task) =>
     readFileSync(`/proc/self/task/${task}/status`, 'utf8'),
@@ -95,8 +94,9 @@ const scenarios = {
   },
 };
 
-if (freemem() > 10 * GiB) {
-  scenarios['lengths above 4 GiB are right to the last byte'] = async () => {
+scenarios['lengths above 4 GiB are right to the last byte'] = onlyIf(
+  freemem() > 10 * GiB,
+  async () => {
     const size = 4 * GiB + 24;
     // Before Node 22 a byte view cannot be this long, but a view of wider elements can.
     const [first, second] = [0, 1].map(() => new Float64Array(size / 8));
@@ -118,46 +118,44 @@ if (freemem() > 10 * GiB) {
     for (const path of [software, emulated])
       assert.equal(execute(path, compare, first, second).bytesCompleted, size - 1);
     if (constants.MAX_LENGTH < size) assert.throws(() => crc32c(first.buffer), /Float64Array/);
-  };
-}
+  },
+);
 
-if (onLinux) {
-  scenarios['threads start on first use and sleep when idle'] = async () => {
-    crc32c(alloc(MiB));
-    assert.equal(poolThreads().length, 0);
-    await submit(dml.hardware.on(dml.Platform.emulate()), crc, alloc(MiB));
-    await submit(software, crc, alloc(64 * MiB));
-    await sleep(200);
-    const switches = () =>
-      poolThreads().map((status) => status.match(/^State:.*|.*ctxt_switches.*/gm).join());
-    const before = switches();
-    assert.ok(before.length >= 1 && before.length <= dml.runtimeInfo().threads);
-    await sleep(200);
-    assert.deepEqual(switches(), before);
-    assert.ok(before.every((status) => status.includes('sleeping')));
-  };
+scenarios['threads start on first use and sleep when idle'] = onLinux(async () => {
+  crc32c(alloc(MiB));
+  assert.equal(poolThreads().length, 0);
+  await submit(dml.hardware.on(dml.Platform.emulate()), crc, alloc(MiB));
+  await submit(software, crc, alloc(64 * MiB));
+  await sleep(200);
+  const switches = () =>
+    poolThreads().map((status) => status.match(/^State:.*|.*ctxt_switches.*/gm).join());
+  const before = switches();
+  assert.ok(before.length >= 1 && before.length <= dml.runtimeInfo().threads);
+  await sleep(200);
+  assert.deepEqual(switches(), before);
+  assert.ok(before.every((status) => status.includes('sleeping')));
+});
 
-  scenarios["a pool's threads stay on its node, and end with it"] = async () => {
-    const cpus =
-      existsSync('/sys/devices/system/node/node0') &&
-      readFileSync('/sys/devices/system/node/node0/cpulist', 'utf8');
-    const data = alloc(64 * MiB);
-    await submit(
-      software,
-      crc,
-      data,
-      new dml.ExecutionInterface({ executor: new dml.ThreadPool({ threads: 3, numaId: 0 }) }),
-    );
-    assert.equal(poolThreads().length, 3);
-    const onNode = new Set(cpus ? expand(cpus) : []);
-    for (const status of cpus ? poolThreads() : []) {
-      assert.ok(expand(status.match(/Cpus_allowed_list:(.*)/)[1]).every((cpu) => onNode.has(cpu)));
-    }
-    await collect();
-    await collect();
-    assert.equal(poolThreads().length, 0);
-  };
-}
+scenarios["a pool's threads stay on its node, and end with it"] = onLinux(async () => {
+  const cpus =
+    existsSync('/sys/devices/system/node/node0') &&
+    readFileSync('/sys/devices/system/node/node0/cpulist', 'utf8');
+  const data = alloc(64 * MiB);
+  await submit(
+    software,
+    crc,
+    data,
+    new dml.ExecutionInterface({ executor: new dml.ThreadPool({ threads: 3, numaId: 0 }) }),
+  );
+  assert.equal(poolThreads().length, 3);
+  const onNode = new Set(cpus ? expand(cpus) : []);
+  for (const status of cpus ? poolThreads() : []) {
+    assert.ok(expand(status.match(/Cpus_allowed_list:(.*)/)[1]).every((cpu) => onNode.has(cpu)));
+  }
+  await collect();
+  await collect();
+  assert.equal(poolThreads().length, 0);
+});
 
 function expand(list) {
   return list.split(',').flatMap((range) => {

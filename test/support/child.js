@@ -34,7 +34,7 @@ const FLAGS = [
 export function testScenarios(test, file, scenarios, env = {}) {
   const url = new URL(`../scenarios/${file}.js`, import.meta.url).href;
   for (const title of Object.keys(scenarios)) {
-    test.serial(title, async (t) => {
+    (scenarios[title].isSkipped ? test.serial.skip : test.serial)(title, async (t) => {
       // Freed memory is overwritten, or unmapped if it is large, so that touching it shows.
       const options = { env: { MALLOC_PERTURB_: '165', MALLOC_MMAP_THRESHOLD_: '131072', ...env } };
       const outcome = await node(

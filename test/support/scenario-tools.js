@@ -16,6 +16,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { ROOT } from './child.js';
 
+/** Marks a scenario that is skipped aloud where the condition does not hold. */
+export const onlyIf = (condition, scenario) => Object.assign(scenario, { isSkipped: !condition });
+
+export const onLinux = (scenario) => onlyIf(process.platform === 'linux', scenario);
+
 /** Starts a worker that calls the export `name` of the module at `url`. */
 export function startWorker(url, name, data) {
   return new Worker(new URL('run-scenario.js', import.meta.url), {
