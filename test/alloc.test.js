@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import test from 'ava';
 import { Job, Operation, Path, Platform, alloc, decodeDescriptor } from 'dml-node/lowlevel';
 import { MiB, detach } from './support/data.js';
+import { onLinux } from './support/where.js';
 
 function addressOf(view) {
   const job = Object.assign(new Job(Path.Software), {
@@ -24,7 +25,7 @@ test('alloc gives zeroed, aligned, transferable memory', (t) => {
   t.is(addressOf(alloc(1, { hugePages: true })) % BigInt(2 * MiB), 0n);
 });
 
-(existsSync('/proc/self/numa_maps') ? test : test.skip)(
+(existsSync('/proc/self/numa_maps') ? onLinux : test.skip)(
   'the kernel has the memory bound to its node',
   (t) => {
     const buffer = alloc(MiB, { numaId: 0 });

@@ -2,6 +2,7 @@ import test from 'ava';
 import * as dml from 'dml-node';
 import { DifFlag, Job, Operation, Path } from 'dml-node/lowlevel';
 import { PATTERN, noise, slowCrc } from './support/data.js';
+import { whereHeld } from './support/where.js';
 
 const {
   Sequence,
@@ -151,7 +152,7 @@ test('DIF blocks round-trip, and a bad one is located and described', (t) => {
   }
 });
 
-test('difStrip takes a source that directly follows its destination, on every path', (t) => {
+whereHeld('difStrip takes a source that directly follows its destination, on every path', (t) => {
   const platform = dml.Platform.emulate({ offloadThreshold: 0 });
   for (const count of [1, 2, 70, 500]) {
     const [data, arena] = [noise(count * 512), alloc(count * 1032)];

@@ -2,7 +2,6 @@
 
 import { getEventListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import test from 'ava';
 import {
   ExecutionInterface,
   Platform,
@@ -19,6 +18,7 @@ import {
 } from 'dml-node';
 import { Job, Operation, Path, Status } from 'dml-node/lowlevel';
 import { GiB, MiB, PATTERN, noise, slowCrc } from './support/data.js';
+import { whereHeld as test } from './support/where.js';
 
 function abortable(options) {
   const controller = new AbortController();

@@ -2,6 +2,7 @@ import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import test from 'ava';
 import { ROOT, node } from './support/child.js';
 import { MiB, noise, slowCrc } from './support/data.js';
@@ -107,7 +108,9 @@ test('selftest reports a device that is wrong, or silent', async (t) => {
       'preload.mjs',
       `import { Platform, Job } from ${JSON.stringify(new URL('../dist/lowlevel.js', import.meta.url))}; ${setUp}`,
     );
-    return node(['--import', preload, CLI, 'selftest'], { env: { DML_EMULATOR: '1' } });
+    return node(['--import', pathToFileURL(preload).href, CLI, 'selftest'], {
+      env: { DML_EMULATOR: '1' },
+    });
   };
   const silent = await selftestAfter('Platform.host().pause();');
   t.is(silent.code, 1);

@@ -2,7 +2,7 @@
 
 import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { join, sep } from 'node:path';
 import test from 'ava';
 import * as highLevel from 'dml-node';
 import * as lowLevel from 'dml-node/lowlevel';
@@ -12,6 +12,7 @@ const read = (...path) => readFileSync(join(ROOT, ...path), 'utf8');
 const filesIn = (folder) =>
   readdirSync(join(ROOT, folder), { recursive: true })
     .filter((name) => name.endsWith('.ts'))
+    .map((name) => name.replaceAll(sep, '/'))
     .toSorted();
 
 const LAYERS = { 'src-highlevel': highLevel, 'src-lowlevel': lowLevel };

@@ -6,9 +6,9 @@ import { Job, Operation, Path, Platform, Status, decodeDescriptor } from 'dml-no
 import { evaluate } from './support/child.js';
 import { GiB, KiB, MiB, noise } from './support/data.js';
 import { fixture, scratchFolder, writeTree } from './support/files.js';
+import { onLinux } from './support/where.js';
 
 const DSA0 = 'devices/pci0000:6a/0000:6a:01.0/dsa0';
-const onLinux = process.platform === 'linux' ? test : test.skip;
 
 const usable = (platform) => platform.queues.filter((queue) => queue.usable);
 const named = (platform, name) => platform.queues.find((queue) => queue.name === name);
@@ -22,7 +22,7 @@ function treeWith(t, changes = {}) {
   );
 }
 
-test('the two-socket tree gives its expected answer', (t) => {
+onLinux('the two-socket tree gives its expected answer', (t) => {
   const platform = Platform.emulate({ sysfsRoot: treeWith(t) });
   const unusable = platform.queues.filter((queue) => !queue.usable).map((queue) => queue.name);
   t.deepEqual(
@@ -62,7 +62,7 @@ test('the two-socket tree gives its expected answer', (t) => {
     t.regex(named(platform, name).reason, reason);
 });
 
-test('a missing or senseless attribute costs at most its own device', (t) => {
+onLinux('a missing or senseless attribute costs at most its own device', (t) => {
   for (const attribute of Object.keys(fixture('sysfs-two-socket')).filter((path) =>
     /\/dsa0\/(wq0.0\/)?(state|op_c|max_t|max_b|size|mode|gen|numa|pasid)/.test(path),
   )) {
@@ -79,14 +79,14 @@ test('a missing or senseless attribute costs at most its own device', (t) => {
   }
 });
 
-test('settings that would lose data make a queue unusable', (t) => {
+onLinux('settings that would lose data make a queue unusable', (t) => {
   const reasonWith = (changes) =>
     named(Platform.emulate({ sysfsRoot: treeWith(t, changes) }), 'wq0.0').reason;
   t.regex(reasonWith({ [`${DSA0}/pasid_enabled`]: '0\n' }), /no PASID.*intel_iommu=on,sm_on/);
   t.regex(reasonWith({ [`${DSA0}/wq0.0/ats_disable`]: '1\n' }), /ats_disable/);
 });
 
-test('older kernels are understood, and a node without CPUs joins the nearest socket', (t) => {
+onLinux('older kernels are understood, and a node without CPUs joins the nearest socket', (t) => {
   const older = {
     [`${DSA0}/op_cap`]: '0x1003f027d 0x0 0 0\n',
     [`${DSA0}/wq0.1/op_config`]: undefined,

@@ -7,6 +7,7 @@ import * as highLevel from 'dml-node';
 import * as lowLevel from 'dml-node/lowlevel';
 import { ROOT, evaluate, node } from './support/child.js';
 import { scratchFile } from './support/files.js';
+import { whereHeld } from './support/where.js';
 
 const inFolder = (folder, ending) =>
   readdirSync(join(ROOT, folder))
@@ -38,7 +39,9 @@ test.serial(
 
 for (const page of PAGES) {
   for (const [index, [, snippet]] of [...read(page).matchAll(/^```js\n([^]*?)^```/gm)].entries()) {
-    test.serial(`${page}, snippet ${index + 1}, prints what its comments say`, async (t) => {
+    // A paused device holds a job only while its memory is held.
+    const where = snippet.includes('.pause()') ? whereHeld : test;
+    where.serial(`${page}, snippet ${index + 1}, prints what its comments say`, async (t) => {
       const stdout = [...snippet.matchAll(/\/\/ → (.*)/g)].map(([, line]) => `${line}\n`).join('');
       t.deepEqual(await evaluate(snippet), { code: 0, stdout, stderr: '' });
     });

@@ -3,6 +3,7 @@ import * as dml from 'dml-node';
 import { Flag, Operation, Path, Platform, Status, decodeCompletion } from 'dml-node/lowlevel';
 import { PATTERN, noise, slowCrc, total } from './support/data.js';
 import { JOBS, PAGE, makeArena, run } from './support/jobs.js';
+import { whereHeld } from './support/where.js';
 
 const PAGES = makeArena().whole.length / PAGE;
 const SHAPES = { whole: {}, split: { maxTransferSize: 4096 + 512 } };
@@ -33,7 +34,7 @@ function partOf(fields, count, backward) {
 
 for (const [name, build] of Object.entries(JOBS)) {
   for (const [shapeName, shape] of Object.entries(SHAPES)) {
-    test(`${name}, ${shapeName}: the automatic path hides a fault at any page`, (t) => {
+    whereHeld(`${name}, ${shapeName}: the automatic path hides a fault at any page`, (t) => {
       const platform = Platform.emulate({ ...shape, offloadThreshold: 0 });
       const { seen, bytes } = withFault(build, undefined, Path.Software, platform);
       for (let page = 0; page < PAGES; page++) {

@@ -16,6 +16,7 @@ import {
   decodeDescriptor,
 } from 'dml-node/lowlevel';
 import { MiB, PATTERN, detach, noise, slowCrc } from './support/data.js';
+import { whereHeld } from './support/where.js';
 
 const onCpu = (fields) => Object.assign(new Job(Path.Software), fields);
 const crcOf = (data, more) => ({
@@ -225,7 +226,7 @@ test('a batch runs again and again on its buffers as they then are', (t) => {
   });
 });
 
-test('a running job, and its batch, refuse to change until it has finished', async (t) => {
+whereHeld('a running job, and its batch, refuse to change until it has finished', async (t) => {
   const [platform, dst, batch] = [Platform.emulate(), alloc(64), new Batch(1)];
   batch.set(0, fillOf(dst));
   const [job, rival] = [0, 1].map(() =>

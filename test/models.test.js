@@ -6,9 +6,9 @@ import { Operation } from 'dml-node/lowlevel';
 import { evaluate } from './support/child.js';
 import { ALL_PASSED, runConformance } from './support/conformance.js';
 import { MiB, PATTERN, total } from './support/data.js';
+import { onLinux, whereHeld } from './support/where.js';
 
 const MODELS = ['dsa-1.0', 'dsa-2.0'];
-const onLinux = process.platform === 'linux' ? test : test.skip;
 const offers = (options, name) =>
   Platform.emulate(options).queues[0].operations.includes(Operation[name]);
 
@@ -61,7 +61,7 @@ test('no answer comes sooner than the speed and the latency allow', (t) => {
 });
 
 for (const model of MODELS) {
-  test.serial(`every case passes on the automatic path of ${model}`, async (t) => {
+  whereHeld.serial(`every case passes on the automatic path of ${model}`, async (t) => {
     const platform = Platform.emulate({ model, offloadThreshold: 0 });
     t.deepEqual(await runConformance({ path: 'automatic', platform }), ALL_PASSED);
     t.true(total(platform, 'descriptors') > 1000);

@@ -16,6 +16,7 @@ import * as fc from 'fast-check';
 import { GiB, KiB, MiB, detach, noise, total } from './support/data.js';
 import { turnsDuring } from './support/event-loop.js';
 import { SPAN, slowPatch } from './support/patches.js';
+import { whereHeld } from './support/where.js';
 
 /** A copy that starts this many bytes past a multiple of 8. */
 function placed(data, misalignment = 0) {
@@ -117,7 +118,7 @@ test('every kind of view will do, even where they overlap', async (t) => {
   t.true(before.equals(kept));
 });
 
-test('devices give the same patch, whatever their limits and faults', async (t) => {
+whereHeld('devices give the same patch, whatever their limits and faults', async (t) => {
   const [before, after] = versions(20 * SPAN + 21);
   const expected = slowPatch(before, after);
   for (const [kind, options] of [
@@ -198,18 +199,21 @@ test('calls on one buffer take turns', async (t) => {
   t.true(first.equals(third));
 });
 
-test('a write to a part of the target that has been verified does not pass for success', async (t) => {
-  const before = placed(noise(16 * SPAN));
-  const patch = await createPatch(before, changed(before, [15 * SPAN]));
-  const platform = Platform.emulate();
-  platform.pause();
-  const pending = applyPatch(before, patch, { path: hardware.on(platform) });
-  // Only the last span needs the device. On a slow machine, the write is found by the first check.
-  await sleep(300);
-  before[0] ^= 1;
-  platform.resume();
-  await t.throwsAsync(pending, { message: /^target (was written to|is not the data)/ });
-});
+whereHeld(
+  'a write to a part of the target that has been verified does not pass for success',
+  async (t) => {
+    const before = placed(noise(16 * SPAN));
+    const patch = await createPatch(before, changed(before, [15 * SPAN]));
+    const platform = Platform.emulate();
+    platform.pause();
+    const pending = applyPatch(before, patch, { path: hardware.on(platform) });
+    // Only the last span needs the device. On a slow machine, the write is found by the first check.
+    await sleep(300);
+    before[0] ^= 1;
+    platform.resume();
+    await t.throwsAsync(pending, { message: /^target (was written to|is not the data)/ });
+  },
+);
 
 /** Each spoils a view, and gives where its bytes are now. */
 const DISTURBANCES = {

@@ -18,6 +18,7 @@ import {
 import * as fc from 'fast-check';
 import { evaluate } from './support/child.js';
 import { KiB, PATTERN, detach, noise, slowCrc } from './support/data.js';
+import { whereHeld } from './support/where.js';
 
 const DIGITS = Buffer.from('123456789');
 const [RECORD_ADDRESS_VALID, REQUEST_RECORD, CRC_64] = [0x4, 0x8, 0x8_0000];
@@ -141,21 +142,24 @@ test('a descriptor that could reach outside its views is not sent', async (t) =>
   t.deepEqual([page, platform.stats().queues[0].descriptors], [Buffer.alloc(128), 0]);
 });
 
-test('a batch runs the list as it was when it was sent, and its views stay held', async (t) => {
-  const [platform, page, other, list] = [Platform.emulate(), alloc(64), alloc(64), alloc(128)];
-  list.set(fillOf(page));
-  const batch = encodeDescriptor({ operation: Operation.Batch, list: addressOf(list), count: 2 });
-  platform.pause();
-  const sent = platform.send('wq0.0', batch, [list, page]);
-  list.set(fillOf(other));
-  const moved = Buffer.from(...[page.byteOffset].flatMap((at) => [detach(page.buffer), at]), 64);
-  platform.resume();
-  t.like(decodeCompletion(await sent, Operation.Batch), { deviceStatus: 1, bytesCompleted: 2 });
-  t.deepEqual([moved.readBigUInt64LE(), other], [PATTERN, Buffer.alloc(64)]);
-});
+whereHeld(
+  'a batch runs the list as it was when it was sent, and its views stay held',
+  async (t) => {
+    const [platform, page, other, list] = [Platform.emulate(), alloc(64), alloc(64), alloc(128)];
+    list.set(fillOf(page));
+    const batch = encodeDescriptor({ operation: Operation.Batch, list: addressOf(list), count: 2 });
+    platform.pause();
+    const sent = platform.send('wq0.0', batch, [list, page]);
+    list.set(fillOf(other));
+    const moved = Buffer.from(...[page.byteOffset].flatMap((at) => [detach(page.buffer), at]), 64);
+    platform.resume();
+    t.like(decodeCompletion(await sent, Operation.Batch), { deviceStatus: 1, bytesCompleted: 2 });
+    t.deepEqual([moved.readBigUInt64LE(), other], [PATTERN, Buffer.alloc(64)]);
+  },
+);
 
 for (const mode of ['shared', 'dedicated']) {
-  test(`a full ${mode} queue is waited out`, async (t) => {
+  whereHeld(`a full ${mode} queue is waited out`, async (t) => {
     const platform = Platform.emulate({ mode, queueSize: 2 });
     platform.pause();
     const sent = Array.from({ length: 10 }, () => platform.send('wq0.0', crcOf(DIGITS), [DIGITS]));
@@ -215,7 +219,7 @@ test('DML_TRACE=1 prints a line for each exchange', async (t) => {
   t.regex(stderr, /^(dml: wq0\.0 .*Fill.*Success.*\n){2}$/);
 });
 
-test('a device can fall silent, answer with a status, and work again', async (t) => {
+whereHeld('a device can fall silent, answer with a status, and work again', async (t) => {
   const [platform, data] = [Platform.emulate(), noise(64)];
   const job = Object.assign(new Job(Path.Hardware, platform), { operation: Operation.Nop });
   platform.fail('dsa0', 0x20);

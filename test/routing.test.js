@@ -1,6 +1,5 @@
 // Which queue takes a job, and what each path does when none can.
 
-import test from 'ava';
 import * as dml from 'dml-node';
 import {
   Batch,
@@ -15,6 +14,7 @@ import {
 } from 'dml-node/lowlevel';
 import { KiB, MiB, PATTERN, noise, slowCrc, total } from './support/data.js';
 import { fixture, scratchFolder, writeTree } from './support/files.js';
+import { whereHeld as test } from './support/where.js';
 
 const data = noise(64 * KiB);
 const CRC = { operation: Operation.Crc, sourceFirst: data, sourceLength: data.length };

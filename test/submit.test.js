@@ -20,6 +20,7 @@ import { Job, Path } from 'dml-node/lowlevel';
 import pLimit from 'p-limit';
 import { evaluate } from './support/child.js';
 import { KiB, MiB, PATTERN, noise, slowCrc } from './support/data.js';
+import { whereHeld } from './support/where.js';
 
 const data = noise(5 * MiB);
 const summed = { status: 'ok', crcValue: slowCrc(data) };
@@ -59,7 +60,7 @@ test('work of up to 64 KiB is done before submit returns', (t) => {
   t.true(submit(software, crc, new Uint32Array(16 * KiB)).isFinished());
 });
 
-test('p-limit is an executor, and bounds the jobs in flight', async (t) => {
+whereHeld('p-limit is an executor, and bounds the jobs in flight', async (t) => {
   const platform = Platform.emulate({ queueSize: 2 });
   const limited = using(pLimit(2));
   platform.pause();

@@ -8,7 +8,8 @@ import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import { ROOT } from './child.js';
 
-export const CAN_EMULATE = process.platform === 'linux' && process.arch === 'x64';
+export const CAN_EMULATE =
+  process.arch === 'x64' && 'glibcVersionRuntime' in process.report.getReport().header;
 export const CLI = join(ROOT, 'dist/cli.js');
 export const SMALL_QUEUES = ['--config', join(ROOT, 'test/fixtures/small-queues.conf')];
 

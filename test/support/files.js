@@ -5,7 +5,14 @@ import { dirname, join } from 'node:path';
 /** A folder that is removed when the test ends. */
 export function scratchFolder(t) {
   const folder = mkdtempSync(join(tmpdir(), 'dml-'));
-  t.teardown(() => rmSync(folder, { recursive: true }));
+  t.teardown(() => {
+    try {
+      rmSync(folder, { recursive: true });
+    } catch (error) {
+      // Windows keeps a file that is still open, as that of a Blob is until it is collected.
+      if (process.platform !== 'win32') throw error;
+    }
+  });
   return folder;
 }
 

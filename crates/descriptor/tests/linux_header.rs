@@ -1,7 +1,5 @@
 //! Our offsets and constants against Linux's own `linux/idxd.h`, where that is installed.
 
-#![cfg(target_os = "linux")]
-
 use dml_descriptor::{Code, Command, Fault, Flags, Op, OpcodeSet, Outcome, Record, crc, dif};
 use std::{fmt::Write, fs, path::Path, process};
 
@@ -78,6 +76,7 @@ impl Claims {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux's headers")]
 fn the_kernel_header_agrees() {
     if !Path::new("/usr/include/linux/idxd.h").exists() {
         return eprintln!("skipped: linux/idxd.h is not installed");

@@ -126,3 +126,13 @@ impl Device {
         assert_eq!(self.status(bytes(0x02, ANSWER, &[])), 1);
     }
 }
+
+#[cfg(not(target_os = "linux"))]
+#[test]
+#[ignore = "needs Linux"]
+fn page_faults() {}
+
+#[cfg(not(unix))]
+#[test]
+#[ignore = "needs mmap"]
+fn mapping_and_reach() {}

@@ -92,3 +92,13 @@ impl Memory {
         self.bytes.iter().all(|&byte| byte == 0xff)
     }
 }
+
+#[cfg(not(target_os = "linux"))]
+#[test]
+#[ignore = "needs Linux"]
+fn fifo() {}
+
+#[cfg(not(all(target_os = "linux", target_arch = "x86_64")))]
+#[test]
+#[ignore = "needs Linux on x86-64"]
+fn instructions() {}
