@@ -87,7 +87,9 @@ function deviceBlueprint(
   const queues = queueEntries.map((queueEntry) => {
     const queue = queueBlueprint(queueEntry, share, operations);
     faults.check(entry, queueEntry, () => checkQueue(queueEntry, queue, entry, engines));
-    return { ...queue, enabled: queue.enabled && !faults.objections.has(queue.name) };
+    // The driver enables no user queue without a PASID, so one that is listed as enabled has one.
+    const isRefused = entry.pasid_enabled === 0 && queueEntry.state === undefined;
+    return { ...queue, enabled: queue.enabled && !isRefused && !faults.objections.has(queue.name) };
   });
   return {
     name: dev,
@@ -157,5 +159,6 @@ function queueBlueprint(
     maxBatchSize: powerOfTwo(entry.max_batch_size ?? Defaults.DEFAULT_BATCH_SIZE),
     operations: (entry.op_config ?? deviceOperations).toString(16),
     atsDisabled: entry.ats_disable === 1,
+    prsDisabled: entry.prs_disable === 1,
   };
 }
