@@ -10,8 +10,8 @@ import { evaluate } from './support/child.js';
 import { MiB, noise, slowCrc } from './support/data.js';
 import { CAN_EMULATE, CLI, emulate } from './support/emulate.js';
 import { scratchFolder } from './support/files.js';
+import { onLinux } from './support/where.js';
 
-const onLinux = process.platform === 'linux' ? test : test.skip;
 const MIXED = { config: 'test/fixtures/mixed-queues.conf' };
 const data = noise(4 * MiB);
 
