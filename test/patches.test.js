@@ -123,7 +123,8 @@ whereHeld('devices give the same patch, whatever their limits and faults', async
   const expected = slowPatch(before, after);
   for (const [kind, options] of [
     [hardware, {}],
-    [hardware, { maxTransferSize: 64 * KiB, maxBatchSize: 4 }],
+    [hardware, { maxTransferSize: 64 * KiB, maxBatchSize: 4, mode: 'dedicated', queueSize: 1 }],
+    [hardware, { faultRate: 0.01 }],
     [automatic, { faultRate: 0.01 }],
     [automatic, { model: 'dsa-1.0' }],
   ]) {
