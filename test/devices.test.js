@@ -2,12 +2,12 @@
 // devices show what is in flight, so nothing here depends on how long anything takes.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import test from 'ava';
 import * as dml from 'dml-node';
 import { Flag, Job, Operation, Path, Platform, Status, decodeDescriptor } from 'dml-node/lowlevel';
 import { evaluate } from './support/child.js';
 import { KiB, MiB, PATTERN, noise, slowCrc, total } from './support/data.js';
 import { PAGE, run } from './support/jobs.js';
+import { whereHeld as test } from './support/where.js';
 
 const { Sequence, alloc, automatic, batch, crc, execute, fill, hardware, memMove, submit } = dml;
 const onLinux = process.platform === 'linux' ? test : test.skip;

@@ -1,10 +1,10 @@
 // Large random jobs give the CPU's results whatever their devices do to them.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import test from 'ava';
 import * as dml from 'dml-node';
 import * as fc from 'fast-check';
 import { KiB, MiB, PATTERN, noise, total } from './support/data.js';
+import { whereHeld as test } from './support/where.js';
 
 const { Platform, Sequence, alloc, automatic, execute, hardware, software, submit } = dml;
 const MOST = 2 * MiB;
