@@ -8,10 +8,12 @@ import {
   automatic,
   batch,
   compare,
+  comparePattern,
   crc,
   execute,
   fill,
   hardware,
+  memMove,
   nop,
 } from 'dml-node';
 import { Operation } from 'dml-node/lowlevel';
@@ -99,4 +101,22 @@ test('no status of a failed device hangs a job, and a mended one is trusted agai
     t.true(platform.stopTrace().some(({ descriptor }) => descriptor[7] === Operation.Batch));
     platform.close();
   }
+});
+
+test('a finding that an operation cannot have made is an error', (t) => {
+  const [platform, data] = [Platform.emulate(), noise(8 * KiB)];
+  const overlapping = [memMove, data.subarray(8), data.subarray(0, -8)];
+  for (const code of [2, 9]) {
+    platform.fail('dsa0', code);
+    for (const call of [overlapping, [fill, PATTERN, data], [crc.perBlock(512), data]])
+      t.is(execute(hardware.on(platform), ...call).status, 'error');
+  }
+  t.is(execute(hardware.on(platform), compare.perBlock(512), data, data).status, 'error');
+});
+
+test('retries that get nowhere cost a job one timeout, however many tasks it has', (t) => {
+  // A timeout for each block would outlast the test runner's own.
+  const path = hardware.on(Platform.emulate({ faultRate: 1, timeoutMs: 1500 })).retrying();
+  const { status, blocks } = execute(path, comparePattern.perBlock(64), 0n, alloc(256 * 64));
+  t.deepEqual([status, blocks.length], ['partial_completion', 0]);
 });

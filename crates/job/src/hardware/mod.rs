@@ -39,6 +39,8 @@ struct Offload<'a> {
     queues: Queues,
     /// Once any of the job is done, a full queue delays it and no longer turns it away.
     begun: AtomicBool,
+    /// Whether retries have got nowhere for the timeout, so that later tasks do not each try as long.
+    has_given_up: AtomicBool,
     trace: Mutex<Option<Box<Trace>>>,
 }
 
@@ -108,7 +110,8 @@ pub(crate) async unsafe fn run(
 
 impl<'a> Offload<'a> {
     fn new(context: &'a Context, route: &'a Route, queues: Queues) -> Self {
-        Self { context, route, queues, begun: false.into(), trace: Mutex::default() }
+        let (begun, has_given_up, trace) = Default::default();
+        Self { context, route, queues, begun, has_given_up, trace }
     }
 
     fn open(&'a self, work: &'a Work) -> Stage<'a> {

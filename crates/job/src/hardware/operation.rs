@@ -10,6 +10,7 @@ use dml_cpu::Stores;
 use dml_descriptor::{Code, Command, Op, Outcome, Progress};
 use dml_device::OpenQueue;
 use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 /// What the CPU takes after a page fault. It doubles with each fault that follows at once.
@@ -20,8 +21,8 @@ const MOST_TOUCHED: usize = 2 << 20;
 /// Keeps a step short, though each flight may cost a system call.
 const FLIGHTS_PER_STEP: usize = 32;
 
-/// Whether the operation's parts must go one at a time, because nothing may be written beyond a
-/// stop, or because each part depends on those before.
+/// Whether the operation's parts must go one at a time, because a later one could spoil the
+/// source of an earlier one or write beyond a bad block, or because each depends on those before.
 pub(super) const fn keeps_order(op: &Op) -> bool {
     op.overlap_distance().is_some()
         || matches!(op, Op::DeltaCreate { .. } | Op::DeltaApply { .. })
@@ -177,7 +178,9 @@ impl<'a> Operation<'a> {
                     let mut ledger = self.parts.ledger();
                     if let Ok(part) = ledger.claim(Pile::Open, 1) {
                         // SAFETY: the type's contract.
-                        unsafe { ledger.hand_in(part, Outcome::stopped(code, 0)) };
+                        unsafe {
+                            ledger.hand_in(part, verdict::as_failure(Outcome::stopped(code, 0)))
+                        };
                     }
                 }
                 Err(failure) => {
@@ -273,8 +276,10 @@ impl<'a> Operation<'a> {
         let mut ledger = self.parts.ledger();
         if is_final {
             (self.setbacks, self.stuck_since) = (self.setbacks.saturating_sub(1), None);
+            let outcome =
+                if verdict == Verdict::Broken { verdict::as_failure(*outcome) } else { *outcome };
             // SAFETY: the type's contract.
-            return unsafe { ledger.hand_in(part, *outcome) };
+            return unsafe { ledger.hand_in(part, outcome) };
         }
         if matches!(verdict, Verdict::Refused | Verdict::Broken) {
             self.window.drop_lane(queue);
@@ -315,7 +320,9 @@ impl<'a> Operation<'a> {
 
     /// Brings in the pages that follow a fault, and says whether it is worth sending the rest again.
     fn touch(&mut self, queue: &OpenQueue, op: &Op, outcome: &Outcome) -> bool {
-        if self.stuck_since.get_or_insert_with(Instant::now).elapsed() >= self.offload.timeout() {
+        let is_stuck =
+            self.stuck_since.get_or_insert_with(Instant::now).elapsed() >= self.offload.timeout();
+        if self.offload.has_given_up.fetch_or(is_stuck, Relaxed) || is_stuck {
             return false;
         }
         let done = outcome.completed.min(op.size());

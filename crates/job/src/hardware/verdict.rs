@@ -43,6 +43,14 @@ impl Verdict {
     }
 }
 
+/// The outcome of a failure. A finding that the work cannot have made must not pass for one.
+pub(super) fn as_failure(outcome: Outcome) -> Outcome {
+    match outcome.code {
+        Code::FalsePredicate | Code::DifError => Outcome::stopped(Code::HardwareError, 0),
+        _ => outcome,
+    }
+}
+
 pub(super) const fn checks_blocks(op: &Op) -> bool {
     matches!(op, Op::Dif { action, .. } if action.reads_fields())
 }
