@@ -2,6 +2,7 @@
 
 import { randomFillSync } from 'node:crypto';
 import { alloc, crc, execute, fill, software, submit } from '../dist/index.js';
+import { Job, Operation, Path } from '../dist/lowlevel.js';
 import { KiB, MiB } from './cases.js';
 import { compareWithFastest, inFlight, race } from './measure.js';
 import { native } from './peers.js';
@@ -26,6 +27,19 @@ export const HAND_OVERS = [
       ours: () => submit(software, crc, data),
       'ISA-L as a libuv job': () => native.isalCrcOnLibuv(data),
     })),
+  ],
+  [
+    'event loop time, awaited low-level Job of a crc, 1 MiB',
+    loopCost(MiB, (data) => {
+      const fields = { operation: Operation.Crc, sourceFirst: data, sourceLength: data.length };
+      const jobs = Array.from({ length: LANES }, () =>
+        Object.assign(new Job(Path.Software), fields),
+      );
+      return {
+        ours: (lane) => (jobs[lane].submit(), jobs[lane].settled()),
+        'ISA-L as a libuv job': () => native.isalCrcOnLibuv(data),
+      };
+    }),
   ],
   // The sizes on either side of the one up to which work is done at once are the hardest.
   ...[64, 4 * KiB, 16 * KiB, 64 * KiB, 256 * KiB, 257 * KiB, MiB].map((size) => [

@@ -1,4 +1,4 @@
-import { Status, ThreadPool } from '../src-lowlevel/index.js';
+import { Status, ThreadPool, byteLength } from '../src-lowlevel/index.js';
 import { ABORTED, abortWith } from './abort.js';
 import { loadBlocks } from './blocks.js';
 import { load, refuse, resultOf } from './call.js';
@@ -42,13 +42,18 @@ export function submit(path: ExecutionPath, op: Op, ...args: unknown[]): Handler
   if (last instanceof ExecutionInterface)
     return new Handler(submitJob(path, plan, args.slice(0, -1), last));
   const result =
-    args.length > plan.arity
+    args.length > plan.arity || isBeyond(limit, args[plan.scalarAt === 0 ? 1 : 0])
       ? undefined
       : (tryDirect(plan, limit, args[0], args[1], args[2]) ??
         tryOtherDirect(plan, limit, args[0], args[1], args[2]));
   return new Handler(
     result ? new Finished(result, true, true) : submitJob(path, plan, args, PLAIN),
   );
+}
+
+/** Saves large work a native call that would only decline it. */
+function isBeyond(limit: number, view: unknown): boolean {
+  return ArrayBuffer.isView(view) && byteLength(view) > limit;
 }
 
 function submitJob(
