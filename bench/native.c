@@ -44,10 +44,20 @@ static napi_value read_lines(napi_env env, napi_callback_info info) {
   return number(env, sum);
 }
 
+// ISA-L leaves the upper halves of the vector registers in use. Intel CPUs then charge each later
+// switch between SSE and AVX code about 150 ns, which would fall on other contenders.
+static void release_vectors(void) {
+#ifdef __x86_64__
+  if (__builtin_cpu_supports("avx")) __asm__ volatile("vzeroupper");
+#endif
+}
+
 static napi_value isal_crc(napi_env env, napi_callback_info info) {
   Bytes buffer;
   read_arguments(env, info, 1, &buffer);
-  return number(env, ~crc32_iscsi(buffer.data, buffer.len, ~0u));
+  uint32_t crc = ~crc32_iscsi(buffer.data, buffer.len, ~0u);
+  release_vectors();
+  return number(env, crc);
 }
 
 // Counts the 512-byte blocks whose guard is wrong, in one call for the whole buffer.
@@ -58,6 +68,7 @@ static napi_value isal_guards(napi_env env, napi_callback_info info) {
   for (uint8_t* block = buffer.data; block < buffer.data + buffer.len; block += 520) {
     wrong += crc16_t10dif(0, block, 512) != (block[512] << 8 | block[513]);
   }
+  release_vectors();
   return number(env, wrong);
 }
 
@@ -73,6 +84,7 @@ typedef struct {
 static void run_job(napi_env env, void* data) {
   CrcJob* job = data;
   job->crc = ~crc32_iscsi(job->buffer.data, job->buffer.len, ~0u);
+  release_vectors();
 }
 
 static void finish_job(napi_env env, napi_status status, void* data) {

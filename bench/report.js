@@ -7,6 +7,7 @@ export const sizeName = (size) =>
 
 function pace(nanoseconds, size = 0) {
   if (size >= 4 * KiB) return `${(size / nanoseconds).toFixed(1)} GB/s`;
+  if (nanoseconds >= 1e6) return `${(nanoseconds / 1e6).toFixed(1)} ms`;
   return nanoseconds < 1000
     ? `${nanoseconds.toFixed(0)} ns`
     : `${(nanoseconds / 1000).toFixed(1)} µs`;
@@ -53,7 +54,7 @@ export function chart(rows) {
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" width="780" height="${bottom + 12}" font-family="sans-serif" font-size="12">`,
     '<rect width="100%" height="100%" fill="#fff"/>',
-    `<text x="${left}" y="20" font-weight="bold">The fastest peer's time over ours (longer is better)</text>`,
+    `<text x="${left}" y="20" font-weight="bold">How many times as fast as the fastest peer (longer is better)</text>`,
     ...grid,
     ...bars,
     '</svg>\n',
