@@ -9,7 +9,7 @@ const BUILD_HERE =
 
 /** How `require`, a bundle's stand-in for it, and each system's loader say that the file is not there. */
 const ABSENT =
-  /Cannot find module|Dynamic require|\.node\W+(cannot open shared object file: )?no such file|module could not be found/i;
+  /Cannot find module|\.node\W+(cannot open shared object file: )?no such file|module could not be found/i;
 
 export function unsupportedNode(): Error {
   return new Error(
@@ -50,6 +50,12 @@ export function loadFailure(target: string, cause: unknown): Error {
     return failure(
       `was built for glibc ${needed} or later, and this system's C library is too old. Install a ` +
         `tarball from \`npm run package\`, which needs only glibc 2.17, or else ${BUILD_HERE}.`,
+    );
+  }
+  if (message.includes('Dynamic require')) {
+    return failure(
+      'was bundled into an ES module, which has no `require` to load its binary with. Bundle to ' +
+        'CommonJS, define `require` in a banner with createRequire, or mark dml-node as external.',
     );
   }
   if (ABSENT.test(message)) return leftBehind(target, { cause });

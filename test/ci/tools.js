@@ -121,11 +121,17 @@ for (const [name, bundle] of Object.entries(BUNDLERS)) {
 
 test('esbuild settings that cannot load an addon are explained', () => {
   const out = newFolder('esbuild-mistakes');
-  const mistakes = { 'asset.cjs': { loader: { '.node': 'file' } }, 'esm.mjs': { format: 'esm' } };
-  for (const [main, options] of Object.entries(mistakes)) {
-    esbuild('main.mjs', join(out, main), options);
-    assertLeftBehind(out, main);
-  }
+  esbuild('main.mjs', join(out, 'asset.cjs'), { loader: { '.node': 'file' } });
+  assertLeftBehind(out, 'asset.cjs');
+  esbuild('main.mjs', join(out, 'esm.mjs'), { format: 'esm' });
+  assert.throws(() => succeed(out, ['node', 'esm.mjs']), /bundled into an ES module/);
+});
+
+test('esbuild to an ES module, with a banner that defines require', () => {
+  const out = newFolder('esbuild-module');
+  const js = "import{createRequire as cr}from'module';const require=cr(import.meta.url);";
+  esbuild('main.mjs', join(out, 'main.mjs'), { format: 'esm', banner: { js } });
+  assert.equal(succeed(out, ['node', 'main.mjs']), WORKS);
 });
 
 test('pnpm', () => {
