@@ -181,6 +181,6 @@ for (const [index, { name, oneThread }] of CASES.entries()) {
 if (values.write) {
   const page = new URL('../docs/performance.md', import.meta.url);
   const generated = /(?<=<!-- modelled -->)[^]*(?=<!-- end of modelled -->)/;
-  const table = `\n${figures('Modelled, on the emulator', rows)}\n\n`;
+  const table = `\n${figures('Modelled, on the emulator', rows, 'Result')}\n\n`;
   writeFileSync(page, readFileSync(page, 'utf8').replace(generated, table));
 }

@@ -17,8 +17,8 @@ const tableRow = (cells) => `| ${cells.join(' | ')} |`;
 const tableHead = (cells) => `${tableRow(cells)}\n${tableRow(cells.map(() => '---'))}`;
 export const RATIO_HEAD = tableHead(['Work', 'Ours', 'Peer', 'Its speed', 'Ratio', 'Quartiles']);
 
-export const figures = (title, rows) =>
-  ['', tableHead([title, 'Measured']), ...rows.map(tableRow)].join('\n');
+export const figures = (title, rows, heading = 'Measured') =>
+  ['', tableHead([title, heading]), ...rows.map(tableRow)].join('\n');
 
 export function ratioRow({ name, size, peer, ratio, low, high, oursNs, peerNs }) {
   const spread = `${low.toFixed(2)}–${high.toFixed(2)}`;
