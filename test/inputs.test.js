@@ -253,8 +253,9 @@ const NUMBER_TAKERS = [
   (value) => alloc(value),
   (value) => software.onNode(value),
   (value) => dml.makeView(alloc(8), value),
-  (value) => crc32c('a', value),
-  (value) => dml.crc32cCombine(0, value, 1),
+  // A CRC-32C may be held as a signed number.
+  (value) => crc32c('a', value === -1 ? -(2 ** 31) - 1 : value),
+  (value) => dml.crc32cCombine(0, value === -1 ? -(2 ** 31) - 1 : value, 1),
   (value) => execute(software, crc, alloc(8), value),
   (value) => submit(emulated, crc, alloc(8), value),
   (value) => execute(software, dml.difCheck, alloc(520), { referenceTag: value }),

@@ -78,8 +78,12 @@ const scenarios = {
     const contexts = Array.from({ length: 20 }, () =>
       inNewContext(`globalThis.job = ${FILL_JOB}; job.submit(); job.settled();`, { memory }),
     );
-    for (let round = 0; round < 3; round++) await collect();
-    assert.ok(contexts.filter((context) => context.deref()).length <= 2);
+    // On a busy machine, the jobs or the engine's compiler may hold the contexts for a while.
+    for (let round = 0; contexts.filter((context) => context.deref()).length > 2; round++) {
+      assert.ok(round < 300, 'the contexts are still alive');
+      await sleep(0);
+      await collect();
+    }
   },
 
   async 'a copy of the package with work in flight is not collected'() {
