@@ -74,7 +74,7 @@ export function inFlight(width, start) {
   };
 }
 
-export function quantile(values, share) {
+function quantile(values, share) {
   return values.toSorted((a, b) => a - b)[Math.round(share * (values.length - 1))];
 }
 

@@ -78,7 +78,7 @@ const DIF_CONFIG = {
 };
 
 /** Eight protected blocks in `b`, and `c` as the destination. */
-export function difFields({ a, b, c }: Arena, blockSize: number, badBlock?: number): TaskFields {
+function difFields({ a, b, c }: Arena, blockSize: number, badBlock?: number): TaskFields {
   const difConfig = { ...DIF_CONFIG, blockSize };
   onCpu({ operation: Operation.DifInsert, ...from(a, 8 * blockSize), ...into(b), difConfig });
   if (badBlock !== undefined) b[badBlock * (blockSize + 8) + 7]! ^= 1;

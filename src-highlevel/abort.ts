@@ -72,7 +72,7 @@ export function abortWith(
 }
 
 /** What a helper rejects with once its signal is aborted. */
-export function abortError(signal: AbortSignal): DmlError {
+function abortError(signal: AbortSignal): DmlError {
   const message = 'the work was aborted by its signal; call it again with another signal';
   return new DmlError({ status: 'execution_failed', message }, { cause: signal.reason });
 }

@@ -44,7 +44,7 @@ export async function collect() {
 export const residentMiB = () => process.memoryUsage.rss() / 2 ** 20;
 
 /** A folder that is removed when the process exits. */
-export function temporaryFolder() {
+function temporaryFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'dml-'));
   process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
   return folder;
