@@ -36,7 +36,9 @@ export function testScenarios(test, file, scenarios, env = {}) {
   for (const title of Object.keys(scenarios)) {
     (scenarios[title].isSkipped ? test.serial.skip : test.serial)(title, async (t) => {
       // Freed memory is overwritten, or unmapped if it is large, so that touching it shows.
-      const options = { env: { MALLOC_PERTURB_: '165', MALLOC_MMAP_THRESHOLD_: '131072', ...env } };
+      const poison = { MALLOC_PERTURB_: '165', MALLOC_MMAP_THRESHOLD_: '131072' };
+      // Measuring coverage keeps contexts alive, and complains of workers that are terminated.
+      const options = { env: { ...poison, NODE_V8_COVERAGE: '', ...env } };
       const outcome = await node(
         [...FLAGS, join(import.meta.dirname, 'run-scenario.js'), url, title],
         options,
