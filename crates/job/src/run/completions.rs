@@ -3,7 +3,7 @@
 use super::{Pool, Run};
 use crate::Platform;
 use parking_lot::Mutex;
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque, btree_map};
 use std::sync::{Arc, Weak};
 use std::{mem, ptr};
 
@@ -21,6 +21,9 @@ impl Scope {
     }
 }
 
+/// Runs that no drain can tell apart: those of one scope, submitted after so many barriers.
+type Group = (Scope, u64);
+
 /// Collects the tickets of finished runs, and rings a bell for many at a time.
 pub struct Completions {
     state: Mutex<State>,
@@ -29,9 +32,11 @@ pub struct Completions {
 
 #[derive(Default)]
 struct State {
-    /// Each by its scope, and then its place in the order of submission.
-    unfinished: BTreeSet<(Scope, u64)>,
-    submitted: u64,
+    /// How many runs of each group have yet to finish, for the groups that have any.
+    groups: BTreeMap<Group, usize>,
+    /// The sum of those.
+    unfinished: usize,
+    barriers: u64,
     finished: VecDeque<Ticket>,
     /// The newest drain of each scope.
     drains: BTreeMap<Scope, Weak<Run>>,
@@ -41,7 +46,7 @@ struct State {
 #[derive(Clone)]
 pub(super) struct Entry {
     completions: Arc<Completions>,
-    key: (Scope, u64),
+    group: Group,
     ticket: Ticket,
 }
 
@@ -57,7 +62,8 @@ pub(super) struct News {
 pub struct Barrier {
     completions: Arc<Completions>,
     scope: Scope,
-    submitted: u64,
+    /// How many barriers there are, with this one.
+    number: u64,
 }
 
 impl Completions {
@@ -70,15 +76,15 @@ impl Completions {
     pub fn enter(self: &Arc<Self>, run: &Run, ticket: Ticket, scope: Scope) {
         let mut ending = run.ending.lock();
         let mut state = self.state.lock();
-        let key = (scope, state.submitted);
-        state.submitted += 1;
+        let group = (scope, state.barriers);
         if run.is_finished() {
             state.finished.push_back(ticket);
             (self.bell)();
         } else {
-            state.unfinished.insert(key);
+            *state.groups.entry(group).or_default() += 1;
+            state.unfinished += 1;
         }
-        ending.entry = Some(Entry { completions: Arc::clone(self), key, ticket });
+        ending.entry = Some(Entry { completions: Arc::clone(self), group, ticket });
     }
 
     /// Moves the tickets of the runs that have finished into `empty`, oldest first.
@@ -88,7 +94,9 @@ impl Completions {
 
     /// What a drain that is submitted now must wait for.
     pub fn barrier(self: &Arc<Self>, scope: Scope) -> Barrier {
-        Barrier { completions: Arc::clone(self), scope, submitted: self.state.lock().submitted }
+        let mut state = self.state.lock();
+        state.barriers += 1;
+        Barrier { completions: Arc::clone(self), scope, number: state.barriers }
     }
 
     /// Like [`Pool::watch`], for a drain with a barrier in `scope`. A drain cannot finish before the
@@ -114,11 +122,17 @@ impl Entry {
     /// Notes that the run has finished, or else that it has gone quiet since.
     pub(super) fn announce(self, has_finished: bool) -> News {
         let mut state = self.completions.state.lock();
-        if has_finished {
-            state.unfinished.remove(&self.key);
+        if has_finished
+            && let btree_map::Entry::Occupied(mut group) = state.groups.entry(self.group)
+        {
+            *group.get_mut() -= 1;
+            if *group.get() == 0 {
+                group.remove();
+            }
+            state.unfinished -= 1;
             state.finished.push_back(self.ticket);
         }
-        let is_urgent = state.finished.len() >= 4 * state.unfinished.len();
+        let is_urgent = state.finished.len() >= 4 * state.unfinished;
         drop(state);
         News { completions: self.completions, is_urgent }
     }
@@ -137,9 +151,9 @@ impl News {
 impl Barrier {
     /// Whether all the runs before it have finished.
     pub(crate) fn is_clear(&self) -> bool {
-        let unfinished = &self.completions.state.lock().unfinished;
+        let groups = &self.completions.state.lock().groups;
         [Scope::of(None), self.scope]
             .iter()
-            .all(|&scope| unfinished.range((scope, 0)..(scope, self.submitted)).next().is_none())
+            .all(|&scope| groups.range((scope, 0)..(scope, self.number)).next().is_none())
     }
 }
