@@ -1,17 +1,36 @@
 //! Messages for jobs that ran and did not succeed.
 
-use crate::{Failure, Job, Names, Outputs, Status, Term};
+use crate::{Failure, Flags, Job, Names, Outputs, Status, Term};
 use dml_descriptor::{Opcode, Outcome, delta, dif};
+
+/// As much of a job as it takes to report on it. Each job in flight keeps one.
+#[derive(Clone, Copy)]
+pub struct Outline {
+    /// Its operation.
+    pub opcode: Opcode,
+    /// Its flags.
+    pub flags: Flags,
+    dif_block_len: u32,
+    destination_len: usize,
+}
+
+impl Outline {
+    /// That of a job whose operation is `opcode`.
+    #[inline(always)]
+    pub const fn new(job: &Job, opcode: Opcode) -> Self {
+        let Job { flags, dif_block_len, destination_len, .. } = *job;
+        Self { opcode, flags, dif_block_len, destination_len }
+    }
+}
 
 /// Why a job ended with these outputs, and what to do.
 #[cold]
-pub fn explain(job: Job, outputs: Outputs) -> Box<Failure> {
+pub fn explain(job: Outline, outputs: Outputs) -> Box<Failure> {
     Failure::naming(outputs.status, move |names| message(&job, &outputs, names))
 }
 
-fn message(job: &Job, outputs: &Outputs, names: &Names) -> String {
-    let Outputs { status, result, offset, completed, .. } = *outputs;
-    let Ok(opcode) = job.opcode() else { return String::new() };
+fn message(job: &Outline, outputs: &Outputs, names: &Names) -> String {
+    let (opcode, Outputs { status, result, offset, completed, .. }) = (job.opcode, *outputs);
     let (name, entry) = (opcode.named(names), completed / delta::ENTRY_LEN);
     match status {
         Status::Ok => String::new(),

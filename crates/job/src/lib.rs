@@ -23,7 +23,7 @@ mod validate;
 
 pub use advisor::Trial;
 pub use cpu::{Cpu, Tuning};
-pub use explain::{explain, explain_batch};
+pub use explain::{Outline, explain, explain_batch};
 pub use failure::{Attempt, Failure, Names, Term};
 pub use job::{Flags, Job, View};
 pub use outputs::{Outputs, Report, Trace};

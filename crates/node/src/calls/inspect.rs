@@ -5,7 +5,7 @@ use super::work::{self, Views};
 use crate::js::Value;
 use crate::state::State;
 use dml_descriptor::{Op, Progress, Record};
-use dml_job::{Attempt, Status, Trace};
+use dml_job::{Attempt, Outline, Status, Trace};
 use dml_words as words;
 
 pub(super) fn validate(state: &State, views: Views) -> Attempt<()> {
@@ -56,6 +56,8 @@ pub(super) fn describe(state: &State, views: Views) -> Attempt<()> {
 
 /// Prepares the message for a task whose slot has been copied to the call block.
 pub(super) fn explain(state: &State, []: [Value; 0]) -> Attempt<()> {
-    state.failure.set(Some(dml_job::explain(state.block.job(), state.block.outputs())));
+    let job = state.block.job();
+    let outline = Outline::new(&job, job.opcode()?);
+    state.failure.set(Some(dml_job::explain(outline, state.block.outputs())));
     Ok(())
 }

@@ -10,7 +10,9 @@ use crate::resources::{Resource, Resources};
 use crate::state::{Live, State};
 use dml_descriptor::Opcode;
 use dml_device::Place;
-use dml_job::{Attempt, Cpu, Job, Path, Pool, Request, Route, Scope, Ticket, Trial, Work, fail};
+use dml_job::{
+    Attempt, Cpu, Job, Outline, Path, Pool, Request, Route, Scope, Ticket, Trial, Work, fail,
+};
 use dml_words::{self as words, CallBlock};
 use std::sync::Arc;
 
@@ -92,7 +94,8 @@ fn run(state: &State, views: Views, ticket: Option<Ticket>) -> Attempt<Option<Re
             .is_none()
     {
         // SAFETY: no JavaScript has run since the buffers were looked up, or will before we return.
-        return Ok(Some(Reply::of_outputs(&job, opcode, unsafe { state.cpu.run_now(&command) })));
+        let outputs = unsafe { state.cpu.run_now(&command) };
+        return Ok(Some(Reply::of_outputs(Outline::new(&job, opcode), outputs)));
     }
     if opcode == Opcode::Batch {
         return Err(batch::missing());
@@ -119,8 +122,7 @@ fn launch(
     batch_words: Option<Value>,
     ticket: Option<Ticket>,
 ) -> Attempt<Option<Reply>> {
-    let opcode = job.opcode()?;
-    let summary = Summary { job, opcode, task_count: work.task_count() };
+    let summary = Summary { job: Outline::new(&job, job.opcode()?), task_count: work.task_count() };
     let Live { keeper, tickets, resources, .. } = &mut *state.live()?;
     let target = Target::read(state.block, resources)?;
     let (offer, is_drain) = (target.offer_work(&work, ticket.is_none()), work.is_drain());

@@ -7,7 +7,7 @@ use crate::resources::Resource;
 use crate::state::{Live, State};
 use dml_descriptor::Opcode;
 use dml_device::View;
-use dml_job::{Attempt, Job, Scope, Ticket, fail};
+use dml_job::{Attempt, Job, Outline, Scope, Ticket, fail};
 use dml_words as words;
 
 /// The descriptor, the platform and the queue are in the call block.
@@ -49,7 +49,7 @@ fn launch(state: &State, lists: [Value; 2], ticket: Ticket) -> Attempt<Option<Re
         holds,
         pool: None,
         // The record is the whole outcome, so there are no outputs to name.
-        summary: Summary { job: Job::default(), opcode: Opcode::Nop, task_count: 0 },
+        summary: Summary { job: Outline::new(&Job::default(), Opcode::Nop), task_count: 0 },
         batch_words: None,
     };
     started.see_through(state, keeper, tickets, Some(ticket))

@@ -1,14 +1,13 @@
 //! What JavaScript is told of a job that has ended.
 
 use dml_descriptor::Opcode;
-use dml_job::{Failure, Job, Outputs, Report, Status, Trace};
+use dml_job::{Failure, Outline, Outputs, Report, Status, Trace};
 use dml_words::{self as words, CallBlock, Slot};
 
 /// What is needed to report on a run.
 #[derive(Clone, Copy)]
 pub(crate) struct Summary {
-    pub(crate) job: Job,
-    pub(crate) opcode: Opcode,
+    pub(crate) job: Outline,
     pub(crate) task_count: usize,
 }
 
@@ -34,11 +33,12 @@ impl Reply {
 
     /// For a job that ran, and is not a batch.
     #[inline(always)]
-    pub(crate) fn of_outputs(job: &Job, opcode: Opcode, outputs: Outputs) -> Self {
+    pub(crate) fn of_outputs(job: Outline, outputs: Outputs) -> Self {
         Self {
-            bits: words::REPLY_ACCEPTED | words::changed_fields(opcode, job.flags, outputs.status),
+            bits: words::REPLY_ACCEPTED
+                | words::changed_fields(job.opcode, job.flags, outputs.status),
             outputs,
-            failure: (outputs.status != Status::Ok).then(|| dml_job::explain(*job, outputs)),
+            failure: (outputs.status != Status::Ok).then(|| dml_job::explain(job, outputs)),
             trace: None,
         }
     }
@@ -49,7 +49,7 @@ impl Reply {
         report: Report,
         slots: impl Iterator<Item = Slot>,
     ) -> Self {
-        let Summary { job, opcode, task_count } = *summary;
+        let Summary { job, task_count } = *summary;
         let Report { outputs, begun, is_stranded, tasks, trace } = report;
         // A scan runs as batches, which are no concern of its caller's.
         let completed = tasks.len().min(task_count);
@@ -62,12 +62,12 @@ impl Reply {
                 ..Self::refusal(failure)
             },
             Ok(Outputs { status: Status::Cancelled, .. }) => {
-                Self::of_outputs(&job, opcode, stopped(Status::Cancelled))
+                Self::of_outputs(job, stopped(Status::Cancelled))
             }
-            Ok(outputs) => Self::of_outputs(&job, opcode, outputs),
+            Ok(outputs) => Self::of_outputs(job, outputs),
         };
         let status = reply.outputs.status;
-        if opcode == Opcode::Batch && status == Status::BatchError {
+        if job.opcode == Opcode::Batch && status == Status::BatchError {
             reply.failure = Some(dml_job::explain_batch(&tasks, task_count));
         }
         // A cancelled batch may have begun any of the tasks that it has no outputs for.
