@@ -50,11 +50,13 @@ export const NEWLY_PREPARED_BATCH = 44;
 export const FINISHED_TICKET = 45;
 /** The jobs that timed out, and whose memory a device may still use. */
 export const STRANDED_JOBS = 46;
-export const QUEUE = 47;
+/** The jobs that keep the event loop alive. Only native code raises it from 0. */
+export const AWAITED_JOBS = 47;
+export const QUEUE = 48;
 /** The one that was sent, or is to be. */
-export const DESCRIPTOR = 48;
-export const RECORD = 64;
-export const CALL_WORDS = 72;
+export const DESCRIPTOR = 49;
+export const RECORD = 65;
+export const CALL_WORDS = 73;
 
 /** In a word that names a handle, a ticket, a node, a queue or a wait mode. */
 export const NONE = 4294967295;

@@ -10,6 +10,7 @@ import * as Word from '../generated/words.js';
 import { bell, call, calls, session } from '../native/session.js';
 import type { Batch } from './batch.js';
 import type { FieldNames } from './names.js';
+import { TicketTable } from './ticket-table.js';
 import { noteTurn } from './turns.js';
 
 /** What a flight needs of its job. */
@@ -19,24 +20,21 @@ interface Owner {
 
 const { BeingProcessed } = Status;
 const { lookUp, dismiss, cancel, awaitJob, nextFinished } = calls;
-/** Tickets stay small enough for the engine to treat as integers. */
-const TICKETS = 2 ** 30;
 /** A `vm` timeout cannot end a native wait, and some runtimes cannot end a worker in one. */
 const LONGEST_WAIT_MS = 20;
 const MOST_UNCOLLECTED = 16;
 
 /** The jobs that have left the thread. Being here keeps them from being collected. */
-const flights = new Map<number, Flight>();
+const flights = new TicketTable<Flight>();
 /** The job that is being submitted, or whose submission was interrupted. */
 let unconfirmed: Flight | undefined;
-let lastTicket = 0;
 /** The jobs that have left the thread since finished ones were last collected. */
 let uncollected = 0;
 /** The views of jobs that timed out. An addon may free a buffer's bytes along with its object. */
 let stranded: unknown[][] = [];
 
 export class Flight {
-  readonly #ticket: number;
+  readonly ticket: number;
   readonly #names: FieldNames;
   #status: Status = BeingProcessed;
   /** These are let go once nothing is left to do. */
@@ -48,9 +46,7 @@ export class Flight {
 
   /** Puts its ticket in the call block. Call `prepareToSubmit` first, and `confirm` once it is submitted. */
   constructor(owner: Owner, batch: Batch | null, views: unknown[], names: FieldNames) {
-    do lastTicket = (lastTicket + 1) % TICKETS;
-    while (flights.has(lastTicket));
-    this.#ticket = call[Word.TICKET] = lastTicket;
+    this.ticket = call[Word.TICKET] = flights.newTicket();
     this.#owner = owner;
     this.#batch = batch;
     this.#views = views;
@@ -62,7 +58,7 @@ export class Flight {
   /** Acts on the reply to the submission, which is in the call block. */
   confirm(): Status {
     if (call[Word.REPLY] === Word.REPLY_PENDING) {
-      flights.set(this.#ticket, this);
+      flights.add(this);
       uncollected++;
     } else {
       this.#land();
@@ -74,21 +70,20 @@ export class Flight {
 
   /** Does what `confirm` would have, had the submission not been interrupted. */
   recover(): void {
-    if (this.poll() === BeingProcessed) flights.set(this.#ticket, this);
+    if (this.poll() === BeingProcessed) flights.add(this);
     unconfirmed = undefined;
   }
 
   /** `BeingProcessed` while the job runs. Otherwise its owner has the outcome. It never blocks. */
   poll(): Status {
     if (this.#owner === null) return this.#status;
-    call[Word.TICKET] = this.#ticket;
+    call[Word.TICKET] = this.ticket;
     if (this.#status === BeingProcessed) {
       lookUp(this.#batch?.words);
       if (call[Word.REPLY] === Word.REPLY_PENDING) return BeingProcessed;
       this.#land();
     }
-    this.#resolve?.(this.#status);
-    flights.delete(this.#ticket);
+    this.#announce();
     dismiss();
     this.#letGo();
     return this.#status;
@@ -98,29 +93,28 @@ export class Flight {
   collect(): void {
     if (this.#batch !== null) return void this.poll();
     if (this.#status === BeingProcessed) this.#land();
-    this.#resolve?.(this.#status);
-    flights.delete(this.#ticket);
+    this.#announce();
     this.#letGo();
   }
 
   wait(mode: number, timeoutMs: number): void {
     for (let left = timeoutMs; left >= 0 && this.poll() === BeingProcessed; left -= LONGEST_WAIT_MS)
-      session.wait(this.#ticket, mode, Math.min(left, LONGEST_WAIT_MS));
+      session.wait(this.ticket, mode, Math.min(left, LONGEST_WAIT_MS));
   }
 
   /** `undefined` if its owner has the outcome already. */
   settled(): Promise<Status> | undefined {
     if (this === unconfirmed) this.recover();
     if (this.#status !== BeingProcessed) return undefined;
-    call[Word.TICKET] = this.#ticket;
-    awaitJob();
-    if (this.#promise === undefined || this.#resolve === undefined)
-      this.#promise = new Promise((resolve) => (this.#resolve = resolve));
-    return this.#promise;
+    if (this.#promise !== undefined && this.#resolve !== undefined) return this.#promise;
+    // Counted first, so that an interruption can only keep the process alive for longer.
+    if (call[Word.AWAITED_JOBS] === 0) awaitJob();
+    else call[Word.AWAITED_JOBS]!++;
+    return (this.#promise = new Promise((resolve) => (this.#resolve = resolve)));
   }
 
   cancel(): void {
-    call[Word.TICKET] = this.#ticket;
+    call[Word.TICKET] = this.ticket;
     cancel();
   }
 
@@ -129,6 +123,16 @@ export class Flight {
     const isUnknown = call[Word.REPLY] === Word.REPLY_UNKNOWN;
     if (call[Word.REPLY]! & Word.REPLY_STRANDED) strand(this.#views!);
     this.#status = isUnknown ? Status.Cancelled : this.#owner!.takeReply(this.#batch, this.#names);
+  }
+
+  /** Tells whoever awaits the outcome. Native code must not have dismissed the job yet. */
+  #announce(): void {
+    if (this.#resolve !== undefined) {
+      this.#resolve(this.#status);
+      this.#resolve = undefined;
+      call[Word.AWAITED_JOBS]!--;
+    }
+    flights.remove(this);
   }
 
   #letGo(): void {
@@ -149,7 +153,7 @@ function collectFinished(): void {
     nextFinished();
     ticket = call[Word.FINISHED_TICKET]!;
     if (ticket === Word.NONE) break;
-    flights.get(ticket)?.collect();
+    flights.find(ticket)?.collect();
   }
   uncollected = 0;
   if (stranded.length > 0 && call[Word.STRANDED_JOBS] === 0) stranded = [];

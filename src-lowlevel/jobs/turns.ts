@@ -4,7 +4,7 @@
 // streak if the loop turns by itself, and only one that goes on for long after that waits. The bell
 // serves where a timer would, since a test may have replaced the timers, and the clock too.
 
-import { session } from '../native/session.js';
+import { calls } from '../native/session.js';
 
 const RING_AT = 4;
 const SHORTEST_STREAK = 16;
@@ -26,10 +26,10 @@ function isOverdue(): boolean {
 export function withTimersRun<Value>(value: Value): Promise<Value> {
   if (++streak === RING_AT) {
     rangAt = Date.now();
-    session.ring(false);
+    calls.ring();
   }
   if (!isOverdue()) return Promise.resolve(value);
-  session.ring(true);
+  calls.awaitTurn();
   return new Promise((resolve) => waiting.push(() => resolve(value)));
 }
 

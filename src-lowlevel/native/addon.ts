@@ -31,6 +31,8 @@ export interface Calls {
   dismiss(): void;
   cancel(): void;
   awaitJob(): void;
+  ring(): void;
+  awaitTurn(): void;
   nextFinished(): void;
 }
 
@@ -39,7 +41,6 @@ export interface NativeSession {
   runtime(): { version: string; isa: string; threads: number; asynchronous: 'all' | 'shared' };
   message(names: object | null): string;
   wait(ticket: number, mode: number, timeoutMs: number): void;
-  ring(isAwaited: boolean): void;
   release(handle: number): void;
   createPool(owner: object, threads: number, cpus: number[]): number;
   closePool(handle: number): void;

@@ -93,15 +93,6 @@ impl Session {
         Ok(())
     }
 
-    /// Has `on_ring` called on the event loop's next turn. If `is_awaited`, that stays alive until then.
-    #[napi(catch_unwind)]
-    pub fn ring(&self, is_awaited: bool) -> Result<()> {
-        let Live { tickets, keeper, .. } = &mut *self.live()?;
-        tickets.ring(is_awaited);
-        tickets.keep_alive(keeper);
-        Ok(())
-    }
-
     #[napi(catch_unwind)]
     pub fn release(&self, handle: u32) -> Result<()> {
         self.live().map(|mut live| live.resources.remove(handle))

@@ -74,6 +74,8 @@ layout! {
     FINISHED_TICKET: 1,
     /// The jobs that timed out, and whose memory a device may still use.
     STRANDED_JOBS: 1,
+    /// The jobs that keep the event loop alive. Only native code raises it from 0.
+    AWAITED_JOBS: 1,
     QUEUE: 1,
     /// The one that was sent, or is to be.
     DESCRIPTOR: 16,

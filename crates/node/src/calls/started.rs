@@ -59,7 +59,7 @@ impl Started<'_> {
             };
             if let Some(loan) = loan.take_if(|_| !run.is_finished() && hand_over()) {
                 tickets.add(ticket, Pending { run, loan, summary, caller_helps });
-                tickets.keep_alive(keeper);
+                tickets.keep_alive(keeper, state.block);
                 return Ok(None);
             }
         }
@@ -72,7 +72,7 @@ impl Started<'_> {
             }
             keeper.end(loan);
             keeper.sweep();
-            tickets.keep_alive(keeper);
+            tickets.keep_alive(keeper, state.block);
         } else if !run.is_quiet() {
             run.stop_for_certain();
         }

@@ -1,4 +1,4 @@
-//! The calls on a submitted job, whose ticket is in the call block.
+//! The calls on submitted jobs and their bell. One on a single job finds its ticket in the call block.
 
 use super::batch;
 use crate::completions::Lookup;
@@ -11,7 +11,7 @@ use std::iter;
 fn with_ticket(state: &State, action: impl FnOnce(&mut Live, Ticket)) -> Attempt<()> {
     let live = &mut *state.live()?;
     action(live, state.block.get(words::TICKET));
-    live.tickets.keep_alive(&live.keeper);
+    live.tickets.keep_alive(&live.keeper, state.block);
     Ok(())
 }
 
@@ -32,8 +32,15 @@ pub(super) fn cancel(state: &State, []: [Value; 0]) -> Attempt<()> {
     })
 }
 
+/// Counts one more job as awaited, and keeps the event loop alive until none is.
 pub(super) fn await_job(state: &State, []: [Value; 0]) -> Attempt<()> {
-    with_ticket(state, |live, ticket| live.tickets.await_job(ticket))
+    let count = state.block.get(words::AWAITED_JOBS);
+    with_ticket(state, |_, _| state.block.set(words::AWAITED_JOBS, count.saturating_add(1)))
+}
+
+/// Has the bell rung on the event loop's next turn. If `IS_AWAITED`, the loop stays alive until then.
+pub(super) fn ring<const IS_AWAITED: bool>(state: &State, []: [Value; 0]) -> Attempt<()> {
+    with_ticket(state, |live, _| live.tickets.ring(IS_AWAITED))
 }
 
 /// Dismisses the job of the ticket, if there is one, and finds the next that has finished. Unless that

@@ -13,9 +13,10 @@ use crate::buffers::{Keeper, Loan};
 use crate::js::{Env, Value};
 use bell::Bell;
 use dml_job::{Completions, Failure, Report, Run, Ticket};
-use dml_words::Slot;
+use dml_words::{self as words, CallBlock, Slot};
 use rustc_hash::FxHashMap;
-use std::{collections::VecDeque, mem, sync::Arc};
+use std::collections::{VecDeque, hash_map};
+use std::{mem, sync::Arc};
 
 /// A job that has left the thread.
 pub(crate) struct Pending {
@@ -31,11 +32,6 @@ enum Stage {
     Ended(Reply),
 }
 
-struct Entry {
-    stage: Stage,
-    is_awaited: bool,
-}
-
 pub(crate) enum Lookup<'a> {
     Unknown,
     Pending,
@@ -45,13 +41,12 @@ pub(crate) enum Lookup<'a> {
 pub(crate) struct Tickets {
     pub(crate) completions: Arc<Completions>,
     bell: Bell,
-    entries: FxHashMap<Ticket, Entry>,
+    entries: FxHashMap<Ticket, Stage>,
     /// The newest job that ended inside its submission. JavaScript takes it before it submits
     /// another, so it needs no entry and no dismissal.
     ended_at_once: Option<(Ticket, Reply)>,
     /// Finished jobs, oldest first. Some may have been dismissed since.
     announced: VecDeque<Ticket>,
-    awaited: usize,
     is_turn_awaited: bool,
 }
 
@@ -66,7 +61,6 @@ impl Tickets {
             entries: FxHashMap::default(),
             ended_at_once: None,
             announced: VecDeque::new(),
-            awaited: 0,
             is_turn_awaited: false,
         })
     }
@@ -76,7 +70,7 @@ impl Tickets {
     }
 
     pub(crate) fn add(&mut self, ticket: Ticket, pending: Pending) {
-        self.entries.insert(ticket, Entry { stage: Stage::Pending(pending), is_awaited: false });
+        self.entries.insert(ticket, Stage::Pending(pending));
     }
 
     pub(crate) fn add_ended(&mut self, ticket: Ticket, reply: Reply) {
@@ -84,7 +78,7 @@ impl Tickets {
     }
 
     pub(crate) fn pending(&self, ticket: Ticket) -> Option<&Pending> {
-        match &self.entries.get(&ticket)?.stage {
+        match self.entries.get(&ticket)? {
             Stage::Pending(pending) => Some(pending),
             Stage::Ended(_) => None,
         }
@@ -98,7 +92,7 @@ impl Tickets {
         keeper: &Keeper,
         slots: impl FnOnce() -> I,
     ) -> Lookup<'_> {
-        let Some(Entry { stage, .. }) = self.entries.get_mut(&ticket) else {
+        let Some(stage) = self.entries.get_mut(&ticket) else {
             let ended = self.ended_at_once.as_ref().filter(|(newest, _)| *newest == ticket);
             return ended.map_or(Lookup::Unknown, |(_, reply)| Lookup::Ended(reply));
         };
@@ -120,10 +114,10 @@ impl Tickets {
 
     /// Forgets a job whose reply has been looked up.
     pub(crate) fn dismiss(&mut self, ticket: Ticket) {
-        if self.pending(ticket).is_none()
-            && let Some(entry) = self.entries.remove(&ticket)
+        if let hash_map::Entry::Occupied(entry) = self.entries.entry(ticket)
+            && matches!(entry.get(), Stage::Ended(_))
         {
-            self.awaited -= usize::from(entry.is_awaited);
+            entry.remove();
         }
     }
 
@@ -134,18 +128,11 @@ impl Tickets {
                 self.completions.take_finished(&mut self.announced);
             }
             let ticket = *self.announced.front()?;
-            if self.is_taken(ticket) && self.pending(ticket).is_none_or(|job| job.run.is_finished())
-            {
-                return Some(ticket);
-            }
-            self.announced.pop_front();
-        }
-    }
-
-    /// Keeps the event loop alive until the job is dismissed.
-    pub(crate) fn await_job(&mut self, ticket: Ticket) {
-        if let Some(entry) = self.entries.get_mut(&ticket) {
-            self.awaited += usize::from(!mem::replace(&mut entry.is_awaited, true));
+            match self.entries.get(&ticket) {
+                Some(Stage::Pending(job)) if job.run.is_finished() => return Some(ticket),
+                Some(Stage::Ended(_)) => return Some(ticket),
+                _ => self.announced.pop_front(),
+            };
         }
     }
 
@@ -156,9 +143,13 @@ impl Tickets {
     }
 
     /// Keeps alive what the jobs need, and no more. Call it after any change.
-    pub(crate) fn keep_alive(&mut self, keeper: &Keeper) {
+    pub(crate) fn keep_alive(&mut self, keeper: &Keeper, block: CallBlock) {
+        // JavaScript keeps the count, and an interruption can leave it too high.
+        if self.entries.is_empty() {
+            block.set(words::AWAITED_JOBS, 0);
+        }
         self.is_turn_awaited = self.is_turn_awaited && self.bell.rope.is_ringing();
-        let is_awaited = self.awaited > 0 || self.is_turn_awaited;
+        let is_awaited = block.get(words::AWAITED_JOBS) > 0 || self.is_turn_awaited;
         self.bell.keep_loop_alive(is_awaited);
         self.bell.keep_callback_alive(is_awaited || !self.entries.is_empty() || keeper.has_loans());
     }
