@@ -59,7 +59,7 @@ struct Ending {
 
 /// A job on its way.
 pub struct Run {
-    /// Locked for the length of a step; `None` once it has returned or been cancelled.
+    /// Locked for the length of a step; `None` once it has been cut short.
     body: Mutex<Option<Body>>,
     signals: Arc<Signals>,
     cancelled: AtomicBool,
@@ -123,20 +123,27 @@ impl Run {
             return (Step::Quiet, None);
         }
         let is_cancelled = self.cancelled.load(Ordering::Relaxed);
-        let mut report = None;
-        if let Some(future) = body.as_mut().filter(|_| !is_cancelled) {
+        let (mut report, mut has_returned) = (None, self.is_finished());
+        if let Some(future) = body.as_mut().filter(|_| !is_cancelled && !has_returned) {
             self.signals.begin_step(may_doze);
             let poll = || future.as_mut().poll(&mut task::Context::from_waker(Waker::noop()));
             report = Some(match panic::catch_unwind(AssertUnwindSafe(poll)) {
                 Ok(Poll::Pending) => {
                     return (self.signals.stall().map_or(Step::Advanced, Step::Stalled), None);
                 }
-                Ok(Poll::Ready(report)) => report,
+                Ok(Poll::Ready(report)) => {
+                    has_returned = true;
+                    report
+                }
                 Err(_) => Report::from(Err(Failure::panicked())),
             });
         }
-        // Dropping the body is what calls off its helpers and notes its unanswered descriptors.
-        *body = None;
+        // Dropping the body is what calls off its helpers and notes its unanswered descriptors. One
+        // that has returned is an empty shell, and freeing that here would contend with the
+        // submitter for the allocator's lock.
+        if !has_returned {
+            *body = None;
+        }
         let landing = self.signals.check_strays(is_cancelled);
         if report.is_none() && !self.is_finished() {
             report = self.cancellation_report(landing);
