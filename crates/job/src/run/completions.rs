@@ -38,6 +38,8 @@ struct State {
     unfinished: usize,
     barriers: u64,
     finished: VecDeque<Ticket>,
+    /// How often those have been taken.
+    takings: u64,
     /// The newest drain of each scope.
     drains: BTreeMap<Scope, Weak<Run>>,
 }
@@ -56,6 +58,7 @@ pub(super) struct News {
     completions: Arc<Completions>,
     /// Whether the submitter is running out of work in progress, so that any delay would idle threads.
     pub(super) is_urgent: bool,
+    takings: u64,
 }
 
 /// The runs that were submitted before a drain, on the CPU and in the drain's own scope.
@@ -89,7 +92,9 @@ impl Completions {
 
     /// Moves the tickets of the runs that have finished into `empty`, oldest first.
     pub fn take_finished(&self, empty: &mut VecDeque<Ticket>) {
-        mem::swap(&mut self.state.lock().finished, empty);
+        let mut state = self.state.lock();
+        state.takings += 1;
+        mem::swap(&mut state.finished, empty);
     }
 
     /// What a drain that is submitted now must wait for.
@@ -132,9 +137,9 @@ impl Entry {
             state.unfinished -= 1;
             state.finished.push_back(self.ticket);
         }
-        let is_urgent = state.finished.len() >= 4 * state.unfinished;
+        let (is_urgent, takings) = (state.finished.len() >= 4 * state.unfinished, state.takings);
         drop(state);
-        News { completions: self.completions, is_urgent }
+        News { completions: self.completions, is_urgent, takings }
     }
 }
 
@@ -145,6 +150,11 @@ impl News {
 
     pub(super) fn has_same_listener(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.completions, &other.completions)
+    }
+
+    /// Whether its listener took its ticket anyway, before the `later` news for the same listener.
+    pub(super) fn is_outdated_by(&self, later: &Self) -> bool {
+        self.takings != later.takings
     }
 }
 

@@ -125,6 +125,7 @@ impl Untold {
         if self.0.as_ref().is_some_and(|(older, _)| !older.has_same_listener(&news)) {
             self.tell();
         }
+        self.0.take_if(|(older, _)| older.is_outdated_by(&news));
         let is_urgent = news.is_urgent;
         self.0.get_or_insert_with(|| (news, Instant::now()));
         if is_urgent {
