@@ -40,16 +40,31 @@ export class Flight {
   /** These are let go once nothing is left to do. */
   #owner: Owner | null;
   #batch: Batch | null;
-  #views: unknown[] | null;
+  /** The job's views, for which an array would take twice the memory. A batch keeps its own. */
+  #first: unknown;
+  #second: unknown;
+  #third: unknown;
+  #fourth: unknown;
   #promise: Promise<Status> | undefined;
   #resolve: ((status: Status) => void) | undefined;
 
   /** Puts its ticket in the call block. Call `prepareToSubmit` first, and `confirm` once it is submitted. */
-  constructor(owner: Owner, batch: Batch | null, views: unknown[], names: FieldNames) {
+  constructor(
+    owner: Owner,
+    batch: Batch | null,
+    names: FieldNames,
+    first?: unknown,
+    second?: unknown,
+    third?: unknown,
+    fourth?: unknown,
+  ) {
     this.ticket = call[Word.TICKET] = flights.newTicket();
     this.#owner = owner;
     this.#batch = batch;
-    this.#views = views;
+    this.#first = first;
+    this.#second = second;
+    this.#third = third;
+    this.#fourth = fourth;
     this.#names = names;
     // oxlint-disable-next-line typescript/no-this-alias
     unconfirmed = this;
@@ -121,7 +136,8 @@ export class Flight {
   #land(): void {
     // If native code never saw the job, its owner stays as it was.
     const isUnknown = call[Word.REPLY] === Word.REPLY_UNKNOWN;
-    if (call[Word.REPLY]! & Word.REPLY_STRANDED) strand(this.#views!);
+    if (call[Word.REPLY]! & Word.REPLY_STRANDED)
+      strand(this.#batch?.views ?? [this.#first, this.#second, this.#third, this.#fourth]);
     this.#status = isUnknown ? Status.Cancelled : this.#owner!.takeReply(this.#batch, this.#names);
   }
 
@@ -136,7 +152,8 @@ export class Flight {
   }
 
   #letGo(): void {
-    this.#owner = this.#batch = this.#views = null;
+    this.#owner = this.#batch = null;
+    this.#first = this.#second = this.#third = this.#fourth = undefined;
   }
 }
 

@@ -165,7 +165,9 @@ export class Job extends Fields {
     const obstacle = this.#load(batch, Word.NONE);
     if (obstacle !== undefined) return obstacle;
     this.#noteGiven();
-    const flight = (this.#flight = new Flight(this, batch, this.#views(batch), this.names));
+    const { source1, source2, destination1, destination2, names } = this;
+    const flight = new Flight(this, batch, names, source1, source2, destination1, destination2);
+    this.#flight = flight;
     if (batch) batch.flight = flight;
     this.#invoke(submit, calls.submitBatch, batch);
     const isRefused = call[Word.REPLY] === 0;

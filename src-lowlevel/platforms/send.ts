@@ -48,7 +48,7 @@ export async function send(
   call[Word.PLATFORM] = platform.handle;
   call[Word.ONLY_QUEUE] = position;
   call[Word.WAIT_MODE] = Word.NONE;
-  const flight = new Flight({ takeReply }, null, views, {});
+  const flight = new Flight({ takeReply }, null, {}, views);
   calls.send(
     views.filter((view) => !isImmutable(view)),
     views.filter(isImmutable),
