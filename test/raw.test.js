@@ -234,6 +234,9 @@ whereHeld('a device can fall silent, answer with a status, and work again', asyn
   platform.fail('dsa0', null);
   t.is((await handler).crcValue, slowCrc(data));
   t.throws(() => platform.fail('dsa1', null), { instanceOf: RangeError, message: /one of dsa0/ });
+  t.throws(() => Platform.emulate({ devicesPerNode: 0 }).fail('dsa0', null), {
+    message: /this platform has none$/,
+  });
   t.throws(() => platform.fail('dsa0', 0), { instanceOf: RangeError });
   t.throws(() => platform.fail('dsa0'), { instanceOf: TypeError });
   t.throws(() => Platform.open({ sysfsRoot: '/nowhere' }).fail('dsa0', null), {

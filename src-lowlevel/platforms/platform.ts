@@ -196,10 +196,11 @@ export class Platform {
     const status =
       typeof how === 'number' ? checkInteger('a status code', how, 1, 0xff) : how && SILENT;
     const devices = [...new Set(this.queues.map((queue) => queue.device))];
-    if (this.emulated && !devices.includes(device))
-      throw new RangeError(
-        `there is no device ${JSON.stringify(device)} with a queue; choose one of ${devices.join(', ')}`,
-      );
+    if (this.emulated && !devices.includes(device)) {
+      const remedy =
+        devices.length > 0 ? `choose one of ${devices.join(', ')}` : 'this platform has none';
+      throw new RangeError(`there is no device ${JSON.stringify(device)} with a queue; ${remedy}`);
+    }
     session.fail(this.handle, device, status);
   }
 
