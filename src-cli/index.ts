@@ -42,6 +42,15 @@ async function helpFor(name: string | undefined): Promise<string> {
   return help;
 }
 
+/** Node's messages may have several lines, and end in advice on arguments that start with a dash. */
+function usageMessage({ code, message }: NodeJS.ErrnoException): string {
+  // This kind quotes only our own options, so none of its line ends is the user's.
+  const text =
+    code === 'ERR_PARSE_ARGS_INVALID_OPTION_VALUE' ? message.replaceAll('\n', ' ') : message;
+  const help = isEmulate ? 'dml emulate --help' : 'dml --help';
+  return `${escaped(text.replace(/\. To specify.*/s, ''))}\nRun \`${help}\` for usage.`;
+}
+
 async function main(): Promise<number> {
   if (isEmulate) return (await import('./emulate/index.js')).emulate(otherArguments);
   const { values, positionals } = parseArgs({ options: OPTIONS, allowPositionals: true });
@@ -74,11 +83,7 @@ try {
 } catch (caught) {
   const error = caught as NodeJS.ErrnoException;
   const isUsage = error instanceof UsageError || error.code?.startsWith('ERR_PARSE_ARGS') === true;
-  complain(
-    isUsage
-      ? `${escaped(error.message.replace(/\. To specify.*/s, ''))}\nRun \`dml ${isEmulate ? 'emulate ' : ''}--help\` for usage.`
-      : error.message,
-  );
+  complain(isUsage ? usageMessage(error) : error.message);
   if (error instanceof Failure) process.exitCode = error.status;
   else process.exitCode = isUsage ? EXIT_USAGE : EXIT_FAILED;
 }

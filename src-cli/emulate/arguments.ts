@@ -40,8 +40,9 @@ Its behaviour:
 Environment:
   DML_TRACE=1               Print a line on stderr for each descriptor
 
-Exit status: the program's own, or 2 for a mistake in the command line, 126 if
-the program cannot be emulated, and 127 if it cannot be found.`;
+Exit status: the program's own, or 1 if the machine cannot be loaded, 2 for a
+mistake in the command line, 126 if the program cannot be emulated, and 127 if
+it cannot be found.`;
 
 function number(text: string, flag: string): number {
   const value = text.trim() === '' ? Number.NaN : Number(text);
