@@ -42,7 +42,7 @@ export interface Case {
   operation: Operation;
   /** Prepares the arena, and gives the job's other fields. */
   build(arena: Arena, queue: QueueInfo): JobFields;
-  /** Whether the queue can run it, beyond offering its operation. */
+  /** Whether the queue can run it. Without this, the queue must offer its operation. */
   applies?(queue: QueueInfo): boolean;
 }
 
@@ -131,6 +131,7 @@ const CRC_VARIANTS = {
   'neither reflection': Flag.CrcBypassReflection | Flag.CrcBypassDataReflection,
 };
 
+const BLOCK_SIZES = [512, 520, 4096, 4104];
 const CHECKING = ['DifCheck', 'DifStrip', 'DifUpdate'] as const;
 
 export const CASES: Case[] = [
@@ -201,7 +202,7 @@ export const CASES: Case[] = [
     })),
   ),
   test('CopyCrc', '', ({ a, c }) => ({ ...from(a.subarray(1), 70_001), ...into(c) })),
-  ...[512, 520, 4096, 4104].flatMap((size) => [
+  ...BLOCK_SIZES.flatMap((size) => [
     test('DifInsert', `blocks of ${size}`, (arena) => ({
       ...difFields(arena, size),
       ...from(arena.a, 8 * size),
@@ -219,3 +220,30 @@ export const CASES: Case[] = [
     flags: Flag.DontInvalidateCache,
   })),
 ];
+
+// Only later devices have what follows, so its absence is not counted among the cases not offered.
+
+const WIDE_CRC = { flags: Flag.Crc64 | Flag.CrcReadSeed, crc64: 0x1234_5678_9abc_def0n };
+
+export const CRC64_CASES: Case[] = [
+  ...Object.entries(CRC_VARIANTS).map(([name, flags]) =>
+    test('Crc', `64 bits, ${name}`, ({ a }) => ({
+      ...from(a, 70_001),
+      ...WIDE_CRC,
+      flags: flags | WIDE_CRC.flags,
+    })),
+  ),
+  test('CopyCrc', '64 bits', ({ a, c }) => ({
+    ...from(a.subarray(1), 70_001),
+    ...into(c),
+    ...WIDE_CRC,
+  })),
+];
+
+export const DIX_CASES: Case[] = BLOCK_SIZES.map((blockSize) =>
+  test('DixGenerate', `blocks of ${blockSize}`, ({ a, c }) => ({
+    ...from(a, 8 * blockSize),
+    ...into(c),
+    difConfig: { ...DIF_CONFIG, blockSize },
+  })),
+);

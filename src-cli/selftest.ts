@@ -2,6 +2,7 @@
 
 import { cpus, release } from 'node:os';
 import {
+  Flag,
   Job,
   Operation,
   Path,
@@ -20,7 +21,15 @@ import {
   print,
   printJson,
 } from './output.js';
-import { CASES, type Case, type JobFields, makeArena, onCpu } from './selftest-cases.js';
+import {
+  CASES,
+  CRC64_CASES,
+  type Case,
+  DIX_CASES,
+  type JobFields,
+  makeArena,
+  onCpu,
+} from './selftest-cases.js';
 import { NEVER_SENT, QUESTIONS, type Runner } from './selftest-observations.js';
 
 const TIME_LIMIT_MS = 2000;
@@ -58,7 +67,8 @@ function runnerFor(platform: Platform, queue: QueueInfo): Runner {
 }
 
 function summarise(job: Job, status: Status): string {
-  const { result, offset, crc, destinationLength, bytesCompleted } = job;
+  const { result, offset, destinationLength, bytesCompleted } = job;
+  const crc = job.flags & Flag.Crc64 ? String(job.crc64) : job.crc;
   return `${nameIn(Status, status)} ${JSON.stringify({ result, offset, crc, destinationLength, bytesCompleted })}`;
 }
 
@@ -86,6 +96,24 @@ function check(
   };
 }
 
+/**
+ * A queue does not list CRC-64 among its operations, so it is asked for one. A device that has it
+ * gets a descriptor, even if it is then refused the job for getting a known CRC wrong.
+ */
+function offersCrc64(platform: Platform, queue: QueueInfo, run: Runner): boolean {
+  const operation = queue.operations.includes(Operation.Crc) ? Operation.Crc : Operation.CopyCrc;
+  const { a: sourceFirst, c: destinationFirst } = makeArena();
+  platform.startTrace();
+  run(operation, { flags: Flag.Crc64, sourceFirst, sourceLength: 9, destinationFirst });
+  return platform.stopTrace().length > 0;
+}
+
+function* casesFor(platform: Platform, queue: QueueInfo, run: Runner): Generator<Case> {
+  yield* CASES;
+  if (offersCrc64(platform, queue, run)) yield* CRC64_CASES;
+  if (queue.operations.includes(Operation.DixGenerate)) yield* DIX_CASES;
+}
+
 function testQueue(platform: Platform, queue: QueueInfo): QueueReport {
   const run = runnerFor(platform, queue);
   const report: QueueReport = {
@@ -98,7 +126,7 @@ function testQueue(platform: Platform, queue: QueueInfo): QueueReport {
   };
   let current = '';
   try {
-    for (const testCase of CASES) {
+    for (const testCase of casesFor(platform, queue, run)) {
       current = testCase.name;
       if (!(testCase.applies?.(queue) ?? queue.operations.includes(testCase.operation))) {
         report.skipped.push(testCase.name);

@@ -29,6 +29,18 @@ function mixedMachine(t) {
   );
 }
 
+/** Runs `dml selftest` once `setUp` has run in its process. */
+function selftestAfter(t, setUp, DML_EMULATOR = '1') {
+  const preload = scratchFile(
+    t,
+    'preload.mjs',
+    `import { Platform, Job } from ${JSON.stringify(new URL('../dist/lowlevel.js', import.meta.url))}; ${setUp}`,
+  );
+  return node(['--import', pathToFileURL(preload).href, CLI, 'selftest'], {
+    env: { DML_EMULATOR },
+  });
+}
+
 test('help and version succeed, and a mistake gets exit status 2 and no stack trace', async (t) => {
   t.regex((await dml(['--help'])).stdout, /^Usage: dml[^]*devices[^]*selftest[^]*crc[^]*bench/);
   t.like(await dml(['--version']), {
@@ -49,6 +61,17 @@ test('help and version succeed, and a mistake gets exit status 2 and no stack tr
     t.regex(stderr, /^dml: .*\nRun `dml --help` for usage.\n$/);
   }
   t.like(await dml(['devices'], 'missing.conf'), { code: 1, stdout: '' });
+});
+
+test('an option that lacks its value is explained in one plain line', async (t) => {
+  for (const args of [
+    ['crc', '-a', '--json'],
+    ['emulate', '--seed', '-1', 'true'],
+  ]) {
+    const { code, stderr } = await dml(args);
+    t.is(code, 2);
+    t.regex(stderr, /^dml: [^\\\n]*Did you forget[^\\\n]*\nRun /);
+  }
 });
 
 test('each command has help of its own, within 80 columns', async (t) => {
@@ -102,26 +125,37 @@ test('selftest checks each usable queue, and fails when there is none', async (t
 });
 
 test('selftest reports a device that is wrong, or silent', async (t) => {
-  const selftestAfter = (setUp) => {
-    const preload = scratchFile(
-      t,
-      'preload.mjs',
-      `import { Platform, Job } from ${JSON.stringify(new URL('../dist/lowlevel.js', import.meta.url))}; ${setUp}`,
-    );
-    return node(['--import', pathToFileURL(preload).href, CLI, 'selftest'], {
-      env: { DML_EMULATOR: '1' },
-    });
-  };
-  const silent = await selftestAfter('Platform.host().pause();');
+  const silent = await selftestAfter(t, 'Platform.host().pause();');
   t.is(silent.code, 1);
   t.regex(silent.stdout, /FAILED Nop: no answer within 2000 ms/);
   const wrong = await selftestAfter(
+    t,
     'const { submit } = Job.prototype; Job.prototype.submit = function () { this.pattern = 0n; return submit.call(this); };',
   );
   t.regex(
     wrong.stdout,
     /FAILED Fill: memory differs from byte \d+\n +descriptor [\da-f]{128}\n[^]*FAILED ComparePattern, equal: expected Ok[^]*FAILED.\n$/,
   );
+});
+
+test('selftest checks CRC-64 and DIX on a device that has them', async (t) => {
+  t.regex((await dml(['selftest'], 'dsa-2.0')).stdout, /49 passed, 0 failed, 3 not offered/);
+  const { stdout } = await selftestAfter(
+    t,
+    `const { submit } = Job.prototype;
+    Job.prototype.submit = function () {
+      if (this.crc64 || this.operation === 0x17) this.sourceFirst = this.sourceFirst.subarray(8);
+      return submit.call(this);
+    };`,
+    'dsa-2.0',
+  );
+  t.regex(
+    stdout,
+    /40 passed, 9 failed[^]*FAILED Crc, 64 bits, standard: expected Ok[^]*FAILED DixGenerate/,
+  );
+  // This device claims success for everything, so it gets the known CRC wrong.
+  const lying = await selftestAfter(t, "Platform.host().fail('dsa0', 1);", 'dsa-2.0');
+  t.regex(lying.stdout, /FAILED Crc, 64 bits, standard: .*got a known CRC wrong/);
 });
 
 test('crc sums files and standard input, and goes on past one that it cannot read', async (t) => {
