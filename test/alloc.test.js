@@ -1,17 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import test from 'ava';
-import { Job, Operation, Path, Platform, alloc, decodeDescriptor } from 'dml-node/lowlevel';
+import { Platform, addressOf, alloc } from 'dml-node/lowlevel';
 import { MiB, detach } from './support/data.js';
 import { onLinux } from './support/where.js';
-
-function addressOf(view) {
-  const job = Object.assign(new Job(Path.Software), {
-    operation: Operation.Crc,
-    sourceFirst: view,
-    sourceLength: 1,
-  });
-  return decodeDescriptor(job.descriptor()).sourceFirst;
-}
 
 test('alloc gives zeroed, aligned, transferable memory', (t) => {
   for (const alignment of [undefined, 1, 64, 2 * MiB]) {

@@ -242,7 +242,7 @@ test('a page fault stops a scan or a DIX check at a block', (t) => {
   });
 });
 
-test('the new calls go in a sequence, but for those with perBlock', (t) => {
+test('CRC-64 and DIX go in a sequence, and a call with perBlock does not', (t) => {
   const [{ data, fields }, generated, sequence] = [
     protectedData(4, {}),
     alloc(32),

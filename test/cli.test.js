@@ -1,17 +1,14 @@
-import { spawn, spawnSync } from 'node:child_process';
-import { once } from 'node:events';
-import { readFileSync, truncateSync } from 'node:fs';
+// The `dml` command as a whole, and `devices`, `selftest` and `bench`.
+
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import test from 'ava';
-import { ROOT, node } from './support/child.js';
-import { MiB, noise, slowCrc } from './support/data.js';
-import { scratchFile, scratchFolder } from './support/files.js';
+import { CLI, ROOT, node } from './support/child.js';
+import { scratchFile } from './support/files.js';
 
-const CLI = join(ROOT, 'dist/cli.js');
 const SMALL_QUEUES = readFileSync(join(ROOT, 'test/fixtures/small-queues.conf'), 'utf8');
-const dml = (args, DML_EMULATOR = '', input = '') =>
-  node([CLI, ...args], { env: { DML_EMULATOR }, input });
+const dml = (args, DML_EMULATOR = '') => node([CLI, ...args], { env: { DML_EMULATOR } });
 const json = async (args, emulator) =>
   JSON.parse((await dml([...args, '--json'], emulator)).stdout);
 
@@ -157,62 +154,6 @@ test('selftest checks CRC-64 and DIX on a device that has them', async (t) => {
   const lying = await selftestAfter(t, "Platform.host().fail('dsa0', 1);", 'dsa-2.0');
   t.regex(lying.stdout, /FAILED Crc, 64 bits, standard: .*got a known CRC wrong/);
 });
-
-test('crc sums files and standard input, and goes on past one that it cannot read', async (t) => {
-  const data = noise(3 * MiB + 1);
-  const [large, empty] = [scratchFile(t, 'large', data), scratchFile(t, 'empty', '')];
-  const { code, stdout, stderr } = await dml(
-    ['crc', large, 'missing', scratchFolder(t), '-', empty, '-'],
-    '',
-    '123456789',
-  );
-  t.is(
-    stdout,
-    `${slowCrc(data).toString(16).padStart(8, '0')}  ${large}\ne3069283  -\n00000000  ${empty}\n00000000  -\n`,
-  );
-  t.regex(stderr, /^dml: missing: no such file.*\ndml: .*: it is a directory.*\n$/);
-  t.is(code, 1);
-  t.like(await dml(['crc', '--base64'], '', '123456789'), { code: 0, stdout: '4waSgw==  -\n' });
-  t.like(await json(['crc', large, 'missing']), [
-    { bytes: data.length, crc: slowCrc(data) },
-    { file: 'missing' },
-  ]);
-});
-
-(process.platform === 'win32' ? test.skip : test)(
-  'crc escapes control characters in names',
-  async (t) => {
-    const path = scratchFile(t, 'a\n\u001b[2J\u009b', '');
-    const { stdout, stderr } = await dml(['crc', path, `${path}!`]);
-    for (const text of [stdout, stderr]) t.true(text.includes(String.raw`a\n\u001b[2J\u009b`));
-    t.is((await json(['crc', path]))[0].file, path);
-  },
-);
-
-test('a closed pipe ends crc quietly', async (t) => {
-  const child = spawn(process.execPath, [CLI, 'crc', ...Array(50).fill(CLI)]);
-  child.stdout.destroy();
-  const stderr = child.stderr.toArray();
-  t.deepEqual([await once(child, 'exit'), await stderr], [[0, null], []]);
-});
-
-const hasScript = process.platform === 'linux' && !spawnSync('script', ['-V']).error;
-
-(hasScript ? test : test.skip)(
-  'crc shows progress on a terminal for long work, and clears it',
-  async (t) => {
-    const path = scratchFile(t, 'sparse', '');
-    truncateSync(path, 2 * MiB);
-    const command = `(echo 1; sleep 4; echo 2) | "${process.execPath}" "${CLI}" crc "${path}" -`;
-    const output = String(
-      Buffer.concat(await spawn('script', ['-qec', command, '/dev/null']).stdout.toArray()),
-    );
-    t.regex(
-      output.replaceAll('\r\u001b[K', '<clear>'),
-      /sparse\r\n(<clear>\d B {2}.*\/s)+<clear>[\da-f]{8} {2}-/,
-    );
-  },
-);
 
 test.serial('bench measures each path, and never passes an emulator off as a device', async (t) => {
   const { stdout } = await dml(['bench'], '1');

@@ -1,19 +1,21 @@
-// `dml crc`: odd inputs, odd names, and lists.
+// `dml crc`: its inputs, odd names, and lists.
 
-import { spawnSync } from 'node:child_process';
-import { mkdirSync, openSync, writeFileSync } from 'node:fs';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync, openSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { ROOT, node } from './support/child.js';
-import { scratchFolder } from './support/files.js';
+import { CLI, ROOT, node } from './support/child.js';
+import { MiB, noise, slowCrc } from './support/data.js';
+import { scratchFile, scratchFolder } from './support/files.js';
+import { onLinux } from './support/where.js';
 
-const CLI = join(ROOT, 'dist/cli.js');
 const DIGITS = '123456789';
-const onLinux = process.platform === 'linux' ? test : test.skip;
 const having = (program) =>
   process.platform === 'linux' && !spawnSync(program, ['--version']).error ? test : test.skip;
 
 const crc = (cwd, args, input = '') => node([CLI, 'crc', ...args], { cwd, input });
+const json = async (...files) => JSON.parse((await crc(ROOT, ['--json', ...files])).stdout);
 /** Runs a shell command in which `crc` is ours. Each character of the output is one byte. */
 const shell = (cwd, script, env) =>
   spawnSync(
@@ -33,6 +35,57 @@ function folderWith(t, ...names) {
     writeFileSync(Buffer.concat([Buffer.from(`${folder}/`), Buffer.from(name)]), DIGITS);
   return folder;
 }
+
+test('crc sums files and standard input, and goes on past one that it cannot read', async (t) => {
+  const data = noise(3 * MiB + 1);
+  const [large, empty] = [scratchFile(t, 'large', data), scratchFile(t, 'empty', '')];
+  const { code, stdout, stderr } = await crc(
+    ROOT,
+    [large, 'missing', scratchFolder(t), '-', empty, '-'],
+    DIGITS,
+  );
+  t.is(
+    stdout,
+    `${slowCrc(data).toString(16).padStart(8, '0')}  ${large}\ne3069283  -\n00000000  ${empty}\n00000000  -\n`,
+  );
+  t.regex(stderr, /^dml: missing: no such file.*\ndml: .*: it is a directory.*\n$/);
+  t.is(code, 1);
+  t.like(await crc(ROOT, ['--base64'], DIGITS), { code: 0, stdout: '4waSgw==  -\n' });
+  t.like(await json(large, 'missing'), [
+    { bytes: data.length, crc: slowCrc(data) },
+    { file: 'missing' },
+  ]);
+});
+
+(process.platform === 'win32' ? test.skip : test)(
+  'crc escapes control characters in names',
+  async (t) => {
+    const path = scratchFile(t, 'a\n\u001b[2J\u009b', '');
+    const { stdout, stderr } = await crc(ROOT, [path, `${path}!`]);
+    for (const text of [stdout, stderr]) t.true(text.includes(String.raw`a\n\u001b[2J\u009b`));
+    t.is((await json(path))[0].file, path);
+  },
+);
+
+test('a closed pipe ends crc quietly', async (t) => {
+  const child = spawn(process.execPath, [CLI, 'crc', ...Array(50).fill(CLI)]);
+  child.stdout.destroy();
+  const stderr = child.stderr.toArray();
+  t.deepEqual([await once(child, 'exit'), await stderr], [[0, null], []]);
+});
+
+having('script')('crc shows progress on a terminal for long work, and clears it', async (t) => {
+  const path = scratchFile(t, 'sparse', '');
+  truncateSync(path, 2 * MiB);
+  const command = `(echo 1; sleep 4; echo 2) | "${process.execPath}" "${CLI}" crc "${path}" -`;
+  const output = String(
+    Buffer.concat(await spawn('script', ['-qec', command, '/dev/null']).stdout.toArray()),
+  );
+  t.regex(
+    output.replaceAll('\r\u001b[K', '<clear>'),
+    /sparse\r\n(<clear>\d B {2}.*\/s)+<clear>[\da-f]{8} {2}-/,
+  );
+});
 
 test('--algorithm crc64nvme prints that checksum in each form', async (t) => {
   const print = async (...args) =>

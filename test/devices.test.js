@@ -7,10 +7,9 @@ import { Flag, Job, Operation, Path, Platform, Status, decodeDescriptor } from '
 import { evaluate } from './support/child.js';
 import { KiB, MiB, PATTERN, noise, slowCrc, total } from './support/data.js';
 import { PAGE, run } from './support/jobs.js';
-import { whereHeld as test } from './support/where.js';
+import { onLinux, whereHeld as test } from './support/where.js';
 
 const { Sequence, alloc, automatic, batch, crc, execute, fill, hardware, memMove, submit } = dml;
-const onLinux = process.platform === 'linux' ? test : test.skip;
 
 const data = noise(16 * MiB);
 const first = (size) => data.subarray(0, size);

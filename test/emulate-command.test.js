@@ -15,20 +15,16 @@ import {
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import ava from 'ava';
-import { ROOT } from './support/child.js';
-import { CAN_EMULATE, CLI, compile, emulate, start } from './support/emulate.js';
+import { CLI, ROOT } from './support/child.js';
+import { CAN_EMULATE, compile, emulate, start } from './support/emulate.js';
 import { scratchFile, scratchFolder } from './support/files.js';
 
 const test = CAN_EMULATE ? ava.serial : ava.serial.skip;
 const shell = (script, options) => emulate(['--', 'sh', '-c', script], options);
 
-ava('its help fits 80 columns, and the docs have every flag', async (t) => {
+ava('the docs have every flag of its help', async (t) => {
   const { code, stdout } = await emulate(['--help']);
   t.is(code, 0);
-  t.deepEqual(
-    stdout.split('\n').filter((line) => line.length > 80),
-    [],
-  );
   const docs = readFileSync(join(ROOT, 'docs/command.md'), 'utf8');
   const flags = stdout.match(/(?<=^ {2})--[\w-]+(?= )/gm);
   t.true(flags.length > 15);

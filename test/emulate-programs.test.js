@@ -1,8 +1,7 @@
 // What programs find under `dml emulate`. The cases in C are in test/fixtures/programs.
 
 import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ava from 'ava';
 import { ROOT, evaluate } from './support/child.js';
@@ -15,11 +14,10 @@ import {
   emulate,
   programSource,
 } from './support/emulate.js';
-import { scratchFile, scratchFolder } from './support/files.js';
+import { scratchFile, scratchFolder, temporaryFolder } from './support/files.js';
 
 const test = CAN_EMULATE ? ava.serial : ava.serial.skip;
-const folder = mkdtempSync(join(tmpdir(), 'dml-'));
-ava.after.always(() => rmSync(folder, { recursive: true }));
+const folder = temporaryFolder();
 
 const SPECIAL_CASES = {
   a_full_shared_queue_says_so: { flags: ['--bytes-per-second', '1'] },

@@ -17,7 +17,7 @@ function changed(deviceKeys, queueKeys) {
   return JSON.stringify([{ ...device, ...deviceKeys }]);
 }
 
-test('the default emulator is one shared queue that offers everything', (t) => {
+test('the default emulator is one shared queue that offers all but DIX', (t) => {
   const queue = {
     name: 'wq0.0',
     device: 'dsa0',

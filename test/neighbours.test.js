@@ -6,9 +6,9 @@ import { basename, join } from 'node:path';
 import test from 'ava';
 import * as dml from 'dml-node';
 import { Flag, Job, Operation, Path, Platform, Status } from 'dml-node/lowlevel';
-import { evaluate } from './support/child.js';
+import { CLI, evaluate } from './support/child.js';
 import { MiB, noise, slowCrc } from './support/data.js';
-import { CAN_EMULATE, CLI, emulate } from './support/emulate.js';
+import { CAN_EMULATE, emulate } from './support/emulate.js';
 import { scratchFolder } from './support/files.js';
 import { onLinux } from './support/where.js';
 

@@ -21,7 +21,7 @@ import { KiB, PATTERN, detach, noise, slowCrc } from './support/data.js';
 import { whereHeld } from './support/where.js';
 
 const DIGITS = Buffer.from('123456789');
-const [RECORD_ADDRESS_VALID, REQUEST_RECORD, CRC_64] = [0x4, 0x8, 0x8_0000];
+const [RECORD_ADDRESS_VALID, REQUEST_RECORD] = [0x4, 0x8];
 
 const crcOf = (data, more) =>
   encodeDescriptor({
@@ -106,14 +106,14 @@ test('encodeDescriptor refuses a field that would be lost', (t) => {
 
 test("send gives the device's record, and sends the descriptor as it is", async (t) => {
   const platform = Platform.emulate({ model: 'dsa-2.0' });
-  const descriptor = crcOf(DIGITS, { flags: CRC_64, completionRecord: 8n });
+  const descriptor = crcOf(DIGITS, { flags: Flag.Crc64, completionRecord: 8n });
   const given = Buffer.from(descriptor);
   platform.startTrace();
   const record = await platform.send('wq0.0', descriptor, [DIGITS]);
-  t.is(decodeCompletion(record, Operation.Crc, CRC_64).crc64, 0xae8b_1486_0a79_9888n);
+  t.is(decodeCompletion(record, Operation.Crc, Flag.Crc64).crc64, 0xae8b_1486_0a79_9888n);
   const [sent, ...others] = platform.stopTrace();
   t.deepEqual([descriptor, sent.queue, sent.record, others], [given, 'wq0.0', record, []]);
-  t.is(decodeDescriptor(sent.descriptor).flags, CRC_64 | RECORD_ADDRESS_VALID | REQUEST_RECORD);
+  t.is(decodeDescriptor(sent.descriptor).flags, Flag.Crc64 | RECORD_ADDRESS_VALID | REQUEST_RECORD);
   t.deepEqual(sent.descriptor.subarray(16), given.subarray(16));
 });
 
@@ -121,7 +121,7 @@ test("a wrong descriptor gets the device's own status", async (t) => {
   const large = alloc(2049 * KiB);
   t.is(await statusOf(crcOf(DIGITS, { flags: Flag.Fence }), [DIGITS]), 'BadFlags');
   t.is(await statusOf(crcOf(large), [large]), 'BadTransferSize');
-  t.is(await statusOf(crcOf(DIGITS, { flags: CRC_64 }), [DIGITS]), 'BadFlags');
+  t.is(await statusOf(crcOf(DIGITS, { flags: Flag.Crc64 }), [DIGITS]), 'BadFlags');
   t.is(await statusOf(encodeDescriptor({ operation: 0x42 })), 'BadOpcode');
 });
 
@@ -153,7 +153,8 @@ whereHeld(
     platform.pause();
     const sent = platform.send('wq0.0', batch, [list, page]);
     list.set(fillOf(other));
-    const moved = Buffer.from(...[page.byteOffset].flatMap((at) => [detach(page.buffer), at]), 64);
+    const { byteOffset } = page;
+    const moved = Buffer.from(detach(page.buffer), byteOffset, 64);
     platform.resume();
     t.like(decodeCompletion(await sent, Operation.Batch), { deviceStatus: 1, bytesCompleted: 2 });
     t.deepEqual([moved.readBigUInt64LE(), other], [PATTERN, Buffer.alloc(64)]);

@@ -4,12 +4,11 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Platform } from 'dml-node';
+import { temporaryFolder } from '../support/files.js';
 
-const scratch = mkdtempSync(join(tmpdir(), 'dml-'));
-process.on('exit', () => rmSync(scratch, { recursive: true }));
+const scratch = temporaryFolder();
 
 /** What a command prints for a platform's tree, without the queues' files that are named. */
 function accelConfig(platform, command, missing = []) {

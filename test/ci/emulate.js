@@ -3,10 +3,9 @@
 
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { existsSync } from 'node:fs';
 import { SMALL_QUEUES, casesOf, compile, emulate, programSource } from '../support/emulate.js';
+import { temporaryFolder } from '../support/files.js';
 
 /** Only ever this program. The script beside it unloads kernel modules and writes to /sys. */
 const DSA_TEST = '/usr/libexec/accel-config/test/dsa_test';
@@ -90,8 +89,7 @@ if (isInstalled('accel-config') && existsSync(DSA_TEST)) {
 }
 
 if (isInstalled('qemu-x86_64')) {
-  const folder = mkdtempSync(join(tmpdir(), 'dml-'));
-  await runWithoutInstructions(folder).finally(() => rmSync(folder, { recursive: true }));
+  await runWithoutInstructions(temporaryFolder());
 } else {
   console.log('SKIPPED: this needs the Debian package qemu-user');
 }

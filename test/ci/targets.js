@@ -10,6 +10,7 @@ import { cargo } from '../../scripts/cross/cargo.js';
 import { chosenTargets } from '../../scripts/cross/targets.js';
 import { zig } from '../../scripts/cross/toolchains.js';
 import { ROOT } from '../../scripts/run.js';
+import { POISON } from '../support/child.js';
 import { SMALL_QUEUES, casesOf, compile, programSource } from '../support/emulate.js';
 import { attempt, newFolder, newProject, succeed } from '../support/installed.js';
 import { assertImportsAreProvided, assertSigned } from './targets/mach-o.js';
@@ -57,11 +58,9 @@ function conform(node, settings, env) {
 }
 
 function testScenarios(node, file) {
-  // Freed memory is overwritten, or unmapped if it is large, so that touching it shows.
-  const env = { MALLOC_PERTURB_: '165', MALLOC_MMAP_THRESHOLD_: '131072' };
   const args = ['--expose-gc', 'test/support/run-scenario.js', `../scenarios/${file}.js`];
   for (const title of TITLES[file])
-    test(title, () => assert.equal(node([...args, title], env), 'reached the end\n'));
+    test(title, () => assert.equal(node([...args, title], POISON), 'reached the end\n'));
 }
 
 function testBasics(node) {

@@ -4,6 +4,10 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 
 export const ROOT = join(import.meta.dirname, '../..');
+export const CLI = join(ROOT, 'dist/cli.js');
+
+/** Has freed memory overwritten, or unmapped if it is large, so that touching it shows. */
+export const POISON = { MALLOC_PERTURB_: '165', MALLOC_MMAP_THRESHOLD_: '131072' };
 
 /** Runs Node. The outcome has `code` (a number, or a signal's name), `stdout` and `stderr`. */
 export function node(args, { env, input, cwd = ROOT } = {}) {
@@ -35,10 +39,8 @@ export function testScenarios(test, file, scenarios, env = {}) {
   const url = new URL(`../scenarios/${file}.js`, import.meta.url).href;
   for (const title of Object.keys(scenarios)) {
     (scenarios[title].isSkipped ? test.serial.skip : test.serial)(title, async (t) => {
-      // Freed memory is overwritten, or unmapped if it is large, so that touching it shows.
-      const poison = { MALLOC_PERTURB_: '165', MALLOC_MMAP_THRESHOLD_: '131072' };
       // Measuring coverage keeps contexts alive, and complains of workers that are terminated.
-      const options = { env: { ...poison, NODE_V8_COVERAGE: '', ...env } };
+      const options = { env: { ...POISON, NODE_V8_COVERAGE: '', ...env } };
       const outcome = await node(
         [...FLAGS, join(import.meta.dirname, 'run-scenario.js'), url, title],
         options,

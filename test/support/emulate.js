@@ -6,11 +6,10 @@ import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
-import { ROOT } from './child.js';
+import { CLI, ROOT } from './child.js';
 
 export const CAN_EMULATE =
   process.arch === 'x64' && 'glibcVersionRuntime' in process.report.getReport().header;
-export const CLI = join(ROOT, 'dist/cli.js');
 export const SMALL_QUEUES = ['--config', join(ROOT, 'test/fixtures/small-queues.conf')];
 
 /**

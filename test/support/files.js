@@ -16,6 +16,13 @@ export function scratchFolder(t) {
   return folder;
 }
 
+/** A folder that is removed when the process exits. */
+export function temporaryFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'dml-'));
+  process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
 export function scratchFile(t, name, content) {
   const path = join(scratchFolder(t), name);
   writeFileSync(path, content);

@@ -2,20 +2,11 @@
 
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import {
-  closeSync,
-  mkdirSync,
-  mkdtempSync,
-  openSync,
-  readFileSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
-import { tmpdir } from 'node:os';
+import { closeSync, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { temporaryFolder } from './files.js';
 
-const scratch = mkdtempSync(join(tmpdir(), 'dml-'));
-process.on('exit', () => rmSync(scratch, { recursive: true }));
+const scratch = temporaryFolder();
 
 /** A new folder with no `node_modules` above it. */
 export function newFolder(name) {

@@ -1,20 +1,12 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import {
-  cpSync,
-  mkdtempSync,
-  readFileSync,
-  readdirSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { cpSync, readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { ROOT } from './child.js';
+import { temporaryFolder } from './files.js';
 
 /** Marks a scenario that is skipped aloud where the condition does not hold. */
 export const onlyIf = (condition, scenario) => Object.assign(scenario, { isSkipped: !condition });
@@ -42,13 +34,6 @@ export async function collect() {
 }
 
 export const residentMiB = () => process.memoryUsage.rss() / 2 ** 20;
-
-/** A folder that is removed when the process exits. */
-function temporaryFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'dml-'));
-  process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
-  return folder;
-}
 
 /** Compiles a C file of test/fixtures into a shared library, and gives its path. */
 export function buildLibrary(name) {
