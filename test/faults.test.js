@@ -2,7 +2,7 @@ import test from 'ava';
 import * as dml from 'dml-node';
 import { Flag, Operation, Path, Platform, Status, decodeCompletion } from 'dml-node/lowlevel';
 import { PATTERN, noise, slowCrc, total } from './support/data.js';
-import { JOBS, PAGE, makeArena, run } from './support/jobs.js';
+import { JOBS, LATER_JOBS, PAGE, makeArena, run } from './support/jobs.js';
 import { whereHeld } from './support/where.js';
 
 const PAGES = makeArena().whole.length / PAGE;
@@ -32,10 +32,11 @@ function partOf(fields, count, backward) {
   return { ...fields, sourceFirst, destinationFirst, sourceLength: count };
 }
 
-for (const [name, build] of Object.entries(JOBS)) {
+for (const [name, build] of Object.entries({ ...JOBS, ...LATER_JOBS })) {
+  const device = name in LATER_JOBS ? { model: 'dsa-2.0', pageFaults: 'injected' } : {};
   for (const [shapeName, shape] of Object.entries(SHAPES)) {
     whereHeld(`${name}, ${shapeName}: the automatic path hides a fault at any page`, (t) => {
-      const platform = Platform.emulate({ ...shape, offloadThreshold: 0 });
+      const platform = Platform.emulate({ ...device, ...shape, offloadThreshold: 0 });
       const { seen, bytes } = withFault(build, undefined, Path.Software, platform);
       for (let page = 0; page < PAGES; page++) {
         for (const [path, flags] of [[Path.Auto], [Path.Hardware, Flag.BlockOnFault]]) {
@@ -50,7 +51,7 @@ for (const [name, build] of Object.entries(JOBS)) {
   }
 
   test(`${name}: the hardware path reports a fault at any page, with a true count`, (t) => {
-    const [platform, counts] = [Platform.emulate(), new Set()];
+    const [platform, counts] = [Platform.emulate(device), new Set()];
     const unfaulted = withFault(build, undefined, Path.Software, platform);
     for (let page = 0; page < PAGES; page++) {
       const { job, seen, bytes } = withFault(build, page, Path.Hardware, platform);
@@ -67,7 +68,7 @@ for (const [name, build] of Object.entries(JOBS)) {
         platform,
       );
       t.true(bytes.equals(part.bytes), `page ${page}`);
-      t.is(seen.crc, part.seen.crc);
+      t.deepEqual([seen.crc, seen.crc64], [part.seen.crc, part.seen.crc64]);
       t.is(
         decodeCompletion(job.completionRecord(), job.operation).bytesCompleted,
         seen.bytesCompleted,

@@ -87,6 +87,7 @@ const SPECIFIC = {
   DifInsert: { ...blocks, sourceLength: multiple(512, 1, 39) },
   DifStrip: blocks,
   DifUpdate: blocks,
+  DixGenerate: { ...blocks, sourceLength: multiple(512, 1, 39), destinationFirst: near(4) },
   CacheFlush: { destinationFirst: near(1), destinationLength: anyLength },
 };
 
@@ -115,6 +116,7 @@ const WRITERS = [
   'DifInsert',
   'DifStrip',
   'DifUpdate',
+  'DixGenerate',
 ].map((name) => Operation[name]);
 
 /** A device may reorder tasks between fences, so one that writes has a fence on each side. */

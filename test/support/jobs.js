@@ -20,11 +20,21 @@ export function run(path, platform, { tasks, ...fields }) {
   if (tasks) job.batch = new Batch(tasks.length);
   const verdicts = tasks?.map((task, index) => job.batch.set(index, task));
   const status = job.execute();
-  const { result, offset, crc, destinationLength, bytesCompleted } = job;
+  const { result, offset, crc, crc64, destinationLength, bytesCompleted } = job;
   const outcomes = tasks?.map((_, index) => job.batch.outcome(index));
   return {
     job,
-    seen: { status, result, offset, crc, destinationLength, bytesCompleted, verdicts, outcomes },
+    seen: {
+      status,
+      result,
+      offset,
+      crc,
+      crc64,
+      destinationLength,
+      bytesCompleted,
+      verdicts,
+      outcomes,
+    },
   };
 }
 
@@ -114,4 +124,17 @@ export const JOBS = {
   'DIF update': (arena) => protectedBlocks(arena, Operation.DifUpdate),
   'DIF update with a bad block': (arena) => protectedBlocks(arena, Operation.DifUpdate, 32 * 520),
   'cache flush': ({ c }) => ({ operation: Operation.CacheFlush, ...into(c, SIZE) }),
+};
+
+/** The same for the jobs that only a later device takes. */
+export const LATER_JOBS = {
+  'CRC-64': ({ a }) => ({ ...JOBS.crc({ a }), crc64: 77n, flags: Flag.Crc64 | Flag.CrcReadSeed }),
+  'copy with CRC-64': (arena) => ({ ...JOBS['copy with crc'](arena), flags: Flag.Crc64 }),
+  // The fields cross from one page into the next.
+  'DIX generate': ({ a, c }) => ({
+    operation: Operation.DixGenerate,
+    ...from(a, 33 * 512),
+    ...into(c.subarray(PAGE - 128)),
+    difConfig,
+  }),
 };
