@@ -156,6 +156,8 @@ function checkScaling() {
 }
 
 async function soak(minutes) {
+  // With no time to work in, nothing would be verified and nothing could fail.
+  assert.ok(minutes > 0, 'MINUTES must be a number above 0');
   const until = Date.now() + minutes * 60_000;
   const counts = Promise.all(
     [1, 2, 3, 4].map((seed) =>

@@ -42,9 +42,9 @@ const EXPECTED = {
 
 const folder = process.argv[2];
 if (existsSync(folder)) {
-  for (const file of readdirSync(folder).filter(
-    (name) => name in EXPECTED || name.endsWith('.conf'),
-  )) {
+  // A file that is expected and missing fails, and so does one that is there and not expected.
+  const found = readdirSync(folder).filter((name) => name.endsWith('.conf'));
+  for (const file of new Set([...Object.keys(EXPECTED), ...found])) {
     const [names, facts = {}] = EXPECTED[file] ?? assert.fail(`nothing is expected of ${file}`);
     const usable = Platform.emulate({ config: join(folder, file) }).queues.filter(
       (queue) => queue.usable,
