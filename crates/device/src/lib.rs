@@ -6,6 +6,7 @@
 //!
 //! None of this has run on a real device.
 
+mod fit;
 mod flight;
 mod health;
 mod inventory;

@@ -1,7 +1,8 @@
-//! One device's portals, and the threads that serve as its engines.
+//! The threads that serve as one device's engines.
 
 mod backlog;
 mod clock;
+mod portal;
 
 pub(crate) use clock::Speed;
 
@@ -11,9 +12,10 @@ use crate::sync::{Condvar, Mutex, MutexGuard};
 use crate::{Failure, Rules};
 use backlog::{Backlog, Task};
 use dml_cpu::Kernels;
-use dml_descriptor::{Descriptor, Exchange, Region};
-use dml_device::{Device, Mode, Portal, trace};
+use dml_descriptor::Exchange;
+use dml_device::{Device, Portal, trace};
 use fastrand::Rng;
+use portal::EmulatedPortal;
 use std::time::{Duration, Instant};
 use std::{hint, io, sync::Arc, thread};
 
@@ -247,46 +249,4 @@ impl Scheduler {
 
 fn spin(state: &mut MutexGuard<State>) {
     MutexGuard::unlocked(state, || (0..16).for_each(|_| hint::spin_loop()));
-}
-
-struct EmulatedPortal {
-    scheduler: Arc<Scheduler>,
-    queue: usize,
-}
-
-impl Portal for EmulatedPortal {
-    unsafe fn submit(&self, descriptors: &[Descriptor]) -> io::Result<usize> {
-        let Self { ref scheduler, queue } = *self;
-        let config = &scheduler.device.queues[queue];
-        let capacity = if config.mode == Mode::Shared { config.threshold } else { config.size };
-        let mut state = scheduler.state.lock();
-        let taken = descriptors.len().min(capacity - state.backlog.occupancy(queue));
-        let wanted = state.backlog.len() + taken;
-        scheduler.staff(&mut state, wanted)?;
-        let arrival = Instant::now();
-        for &descriptor in &descriptors[..taken] {
-            // SAFETY: the caller's promise.
-            unsafe { state.backlog.push(queue, descriptor, arrival) };
-            scheduler.rouse(&state);
-        }
-        // 9.3: a dedicated queue drops what does not fit, and nobody is told.
-        Ok(if config.mode == Mode::Shared { taken } else { descriptors.len() })
-    }
-
-    /// Those that an engine is working on take no longer than its step does.
-    fn recall(&self, descriptors: &[Descriptor]) -> bool {
-        let mut state = self.scheduler.state.lock();
-        state.backlog.recall(descriptors);
-        // A drain may have been waiting for them.
-        self.scheduler.rouse(&state);
-        true
-    }
-
-    fn note_touched(&self, region: Region) {
-        self.scheduler.setting.pages.bring_in_region(region);
-    }
-
-    fn is_emulated(&self) -> bool {
-        true
-    }
 }

@@ -2,20 +2,17 @@
 
 use super::Offload;
 use super::allot::Demand;
+use super::grouping::{Grouping, is_fenced};
 use super::operation::Operation;
-use super::probe::Probe;
-use super::select::blocks_on_fault;
 use super::verdict::{self, Verdict};
 use super::window::{Landing, Offer, Window};
 use crate::software::TASK_OVERHEAD;
 use crate::{Attempt, Failure, Outputs, Status};
-use dml_descriptor::{Command, Flags, Op, Opcode, Outcome, Progress};
-use dml_device::{Flight, OpenQueue, Refusal};
+use dml_descriptor::{Command, Op, Opcode, Outcome};
+use dml_device::{Flight, OpenQueue};
 use std::collections::VecDeque;
 use std::ops::Range;
 
-/// The most single descriptors that are offered to a queue at once.
-const MOST_SINGLES: usize = 128;
 /// Keeps a step short.
 const TASKS_PER_STEP: usize = 1024;
 
@@ -248,80 +245,4 @@ impl<'a> Batch<'a> {
             flight.note_worked();
         }
     }
-}
-
-const fn is_fenced(task: &Command) -> bool {
-    task.flags.contains(Flags::FENCE)
-}
-
-/// The tasks that a flight's are taken from.
-struct Grouping<'a> {
-    tasks: &'a [Command],
-    /// Smaller ones are for the CPU.
-    least_len: usize,
-    may_fence: bool,
-}
-
-impl Grouping<'_> {
-    /// Submits leading tasks of up to `limit` bytes, and says whether that was as a batch. Gives
-    /// `None` if the first cannot go in one descriptor.
-    ///
-    /// # Safety
-    ///
-    /// As for [`OpenQueue::submit`].
-    unsafe fn send(
-        &self,
-        queue: &OpenQueue,
-        limit: usize,
-    ) -> Result<Option<(Flight, bool)>, Refusal> {
-        let commands = self.fit(queue, limit);
-        let as_batch = queue.takes_batches() && commands.len() > 1;
-        if commands.is_empty() || !as_batch && commands.iter().any(is_fenced) {
-            return Ok(None);
-        }
-        // SAFETY: the caller's promise.
-        match unsafe { queue.submit(&commands, as_batch) } {
-            Err(Refusal::Failed(_)) if as_batch => {
-                queue.stop_batching();
-                // SAFETY: the caller's promise.
-                unsafe { self.send(queue, limit) }
-            }
-            sent => sent.map(|flight| Some((flight, as_batch))),
-        }
-    }
-
-    fn fit(&self, queue: &OpenQueue, limit: usize) -> Vec<Command> {
-        let (config, batches) = (&queue.queue.config, queue.takes_batches());
-        let most =
-            if batches { config.max_batch } else { queue.spare_entries().clamp(1, MOST_SINGLES) };
-        let (mut may_fence, mut commands, mut len) = (self.may_fence && batches, Vec::new(), 0);
-        for task in self.tasks.iter().take(most) {
-            let (is_first, size) = (commands.is_empty(), task.op.size());
-            let fenced = !is_first && is_fenced(task);
-            // Selection has weighed block-on-fault for the first task only.
-            let wants_another_queue =
-                blocks_on_fault(task) && !config.block_on_fault && !blocks_on_fault(&self.tasks[0]);
-            len += size;
-            let is_too_much = len > limit && (!is_first || size > 2 * limit);
-            if fenced && !may_fence || wants_another_queue || is_too_much || size < self.least_len {
-                break;
-            }
-            let Some(mut command) = fit_whole(queue, task) else { break };
-            command.flags.set(Flags::FENCE, fenced);
-            commands.push(command);
-            // The CPU may have to read this task's source again, before a later task changes it.
-            may_fence &= task.op.opcode() != Opcode::ComparePattern;
-        }
-        commands
-    }
-}
-
-/// The task as one descriptor. Deltas go alone, as the CPU has a hand in both kinds.
-fn fit_whole(queue: &OpenQueue, task: &Command) -> Option<Command> {
-    let is_delta = matches!(task.op, Op::DeltaCreate { .. } | Op::DeltaApply { .. });
-    if is_delta || !queue.offers(&task.op) || Probe::due(queue, &task.op).is_some() {
-        return None;
-    }
-    let fitted = queue.fit(task, &Progress::new(task.op), 0, usize::MAX);
-    fitted.filter(|command| command.op.size() == task.op.size())
 }

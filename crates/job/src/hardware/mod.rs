@@ -5,6 +5,7 @@
 
 mod allot;
 mod batch;
+mod grouping;
 mod operation;
 mod probe;
 mod select;
