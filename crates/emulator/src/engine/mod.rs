@@ -11,7 +11,6 @@ use dml_descriptor::{
 };
 use dml_device::Capabilities;
 use fastrand::Rng;
-use std::num::NonZeroU8;
 use std::ptr;
 use work::Obstacle;
 
@@ -73,15 +72,6 @@ impl Engine<'_> {
             }
             Step::Done(self.execute(descriptor, admitted).0)
         }
-    }
-
-    /// Answers as a broken device does, having done nothing.
-    pub(crate) fn fail(&self, descriptor: &Descriptor, status: NonZeroU8) -> Completion {
-        let mut record = Record::default();
-        record.0[0] = status.get();
-        let address =
-            Wire(descriptor).record_address().filter(|&address| self.can_answer_at(address));
-        Completion { bytes: 0, answer: address.map(|address| (address, record)) }
     }
 
     /// Runs anything but a batch, and says whether that was a success.
@@ -195,12 +185,15 @@ impl Engine<'_> {
         bytes: usize,
     ) -> (Completion, bool) {
         let wanted = Wire(descriptor).record_address_for(code);
-        let address = wanted.filter(|&address| self.can_answer_at(address));
+        let address = wanted.filter(|&address| self.pages.can_answer_at(address));
         let answer = address.map(|address| (address, record));
         (Completion { bytes, answer }, code == Code::Success && address == wanted)
     }
+}
 
-    fn can_answer_at(&self, address: Address) -> bool {
-        self.pages.first_refused(Region { address, len: size_of::<Record>() }, true).is_none()
-    }
+/// A record with nothing but a status, and where it goes, if the descriptor has a place for one.
+pub(crate) fn bare_answer(descriptor: &Descriptor, status: u8) -> Option<(Address, Record)> {
+    let mut record = Record::default();
+    record.0[0] = status;
+    Some((Wire(descriptor).record_address()?, record))
 }

@@ -23,7 +23,7 @@ mod kernel {
 pub(crate) use kernel::PageTables;
 
 use crate::sync::Mutex;
-use dml_descriptor::{Address, Op, Region};
+use dml_descriptor::{Address, Op, Record, Region};
 use fastrand::Rng;
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -110,6 +110,11 @@ impl Pages {
     /// do (3.13).
     pub(crate) fn first_refused(&self, region: Region, write: bool) -> Option<Gap> {
         self.first_real(region, Access { write, blocks: true, backward: false })
+    }
+
+    /// Whether a record can be written here.
+    pub(crate) fn can_answer_at(&self, address: Address) -> bool {
+        self.first_refused(Region { address, len: size_of::<Record>() }, true).is_none()
     }
 
     fn first_real(&self, region: Region, access: Access) -> Option<Gap> {

@@ -1,7 +1,7 @@
 //! All that one device has taken and not yet finished, and what is next to happen to it.
 
 use super::clock::{Clock, Speed};
-use crate::engine::{Batch, Completion, Step};
+use crate::engine::{Batch, Completion, Step, bare_answer};
 use crate::rules::Wire;
 use dml_descriptor::{Address, Code, Descriptor, Opcode, Record};
 use dml_device::RecordSlot;
@@ -244,7 +244,5 @@ fn answer(answer: Option<(Address, Record)>) {
 }
 
 fn abandon(descriptor: &Descriptor) {
-    let mut record = Record::default();
-    record.0[0] = Code::HardwareError as u8;
-    answer(Wire(descriptor).record_address().map(|address| (address, record)));
+    answer(bare_answer(descriptor, Code::HardwareError as u8));
 }

@@ -6,16 +6,17 @@ mod portal;
 
 pub(crate) use clock::Speed;
 
-use crate::engine::{Completion, Engine, Step};
+use crate::engine::{Completion, Engine, Step, bare_answer};
 use crate::pages::Pages;
 use crate::sync::{Condvar, Mutex, MutexGuard};
 use crate::{Failure, Rules};
 use backlog::{Backlog, Task};
 use dml_cpu::Kernels;
-use dml_descriptor::Exchange;
+use dml_descriptor::{Code, Descriptor, Exchange};
 use dml_device::{Device, Portal, trace};
 use fastrand::Rng;
 use portal::EmulatedPortal;
+use std::panic::{self, AssertUnwindSafe};
 use std::time::{Duration, Instant};
 use std::{hint, io, sync::Arc, thread};
 
@@ -177,8 +178,13 @@ impl Scheduler {
             let (ticket, arrival, failure) = (task.ticket, task.arrival, state.failure);
             let rng = state.rng.fork();
             state.running += 1;
-            let step =
-                MutexGuard::unlocked(&mut state, || self.step(task, failure, rng, &mut members));
+            let step = MutexGuard::unlocked(&mut state, || {
+                let descriptor = task.descriptor;
+                let step = AssertUnwindSafe(|| self.step(task, failure, rng, &mut members));
+                // A bug must not end the engine, as a job, a pause or a drain would wait for ever.
+                panic::catch_unwind(step)
+                    .unwrap_or_else(|_| self.answer_with(&descriptor, Code::HardwareError as u8))
+            });
             state.backlog.schedule(ticket, arrival, &mut members, step);
             state.backlog.fire(Instant::now());
             state.running -= 1;
@@ -203,7 +209,7 @@ impl Scheduler {
             match (task.batch, failure) {
                 (Some(batch), _) => engine.continue_batch(&descriptor, batch, members),
                 (None, Some(Failure::Status(status))) => {
-                    Step::Done(engine.fail(&descriptor, status))
+                    self.answer_with(&descriptor, status.get())
                 }
                 (None, _) => engine.begin(&descriptor, members),
             }
@@ -214,6 +220,13 @@ impl Scheduler {
             trace::print(&Exchange { queue: queue.name.clone(), descriptor, record });
         }
         step
+    }
+
+    /// Answers as a broken device does.
+    fn answer_with(&self, descriptor: &Descriptor, status: u8) -> Step {
+        let answer = bare_answer(descriptor, status);
+        let answer = answer.filter(|&(address, _)| self.setting.pages.can_answer_at(address));
+        Step::Done(Completion { bytes: 0, answer })
     }
 
     /// Writes records as they fall due until there is a task, or `None` if the engine is not needed.
@@ -249,4 +262,46 @@ impl Scheduler {
 
 fn spin(state: &mut MutexGuard<State>) {
     MutexGuard::unlocked(state, || (0..16).for_each(|_| hint::spin_loop()));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use dml_cpu::Isa;
+    use dml_descriptor::{Command, Op};
+    use dml_device::RecordSlot;
+    use std::sync::LazyLock;
+
+    #[test]
+    fn a_panic_is_answered_as_a_hardware_error_and_the_engine_lives_on() {
+        let setting = Setting {
+            pages: Pages::new(0.0, None),
+            kernels: Kernels::best_up_to(Isa::Portable),
+            speed: Speed::UNLIMITED,
+            takes_liberties: false,
+            prints_exchanges: false,
+        };
+        let scheduler = Scheduler::new(crate::plain_machine().devices.remove(0), setting.into(), 0);
+        static SLOTS: LazyLock<[RecordSlot; 2]> = LazyLock::new(Default::default);
+        let slots = &*SLOTS;
+        // The device has no second queue, so its only engine panics on a descriptor from that.
+        let mut backlog = Backlog::new(2, Speed::UNLIMITED);
+        for (queue, slot) in [1, 0].into_iter().zip(slots) {
+            let descriptor = Command::new(Op::Nop).encode(slot.address());
+            // SAFETY: a nop has no memory but its record, which is static.
+            unsafe { backlog.push(queue, descriptor, Instant::now()) };
+        }
+        scheduler.state.lock().backlog = backlog;
+        scheduler.start().unwrap();
+
+        let started = Instant::now();
+        while !slots[1].is_answered() {
+            assert!(started.elapsed() < Duration::from_secs(30), "the engine has died");
+            thread::yield_now();
+        }
+        let codes = slots.each_ref().map(|slot| slot.read().unwrap().code());
+        assert_eq!(codes, [Code::HardwareError as u8, Code::Success as u8]);
+        // A pause waits for these.
+        assert_eq!(scheduler.state.lock().running, 0);
+    }
 }
