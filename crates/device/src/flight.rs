@@ -126,7 +126,7 @@ impl Flight {
     }
 
     /// The last is likely to finish last, so most polls read one record.
-    fn unanswered(&self) -> impl Iterator<Item = usize> {
+    fn unanswered(&self) -> impl DoubleEndedIterator<Item = usize> {
         self.submitted().rev().filter(|&index| !self.papers.slot(index).is_answered())
     }
 
@@ -143,7 +143,7 @@ impl Flight {
     /// Notes that it has missed its timeout, which puts its queue out of use until it answers.
     pub fn note_overdue(&self) {
         self.report();
-        if let Some(oldest) = self.unanswered().last() {
+        if let Some(oldest) = self.unanswered().next_back() {
             self.queue.health.await_answer(&self.papers, oldest);
         }
     }
@@ -152,7 +152,8 @@ impl Flight {
     pub fn recall(&self) -> bool {
         // First, since an answer to the recall is not the device's answer to the work.
         self.report();
-        self.port.recall(&Vec::from_iter(self.submissions().map(|(descriptor, ..)| descriptor)))
+        let unanswered = self.unanswered().rev().map(|index| self.papers.descriptor(index));
+        self.port.recall(&Vec::from_iter(unanswered))
     }
 
     /// How many of the commands that were offered it has.

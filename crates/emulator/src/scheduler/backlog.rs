@@ -6,7 +6,6 @@ use crate::rules::Wire;
 use dml_descriptor::{Address, Code, Descriptor, Opcode, Record};
 use dml_device::RecordSlot;
 use std::collections::VecDeque;
-use std::mem;
 use std::time::{Duration, Instant};
 
 const LONGEST_OVERSLEEP: Duration = Duration::from_micros(500);
@@ -32,6 +31,14 @@ pub(super) struct Task {
     pub(super) batch: Option<Box<Batch>>,
 }
 
+/// A descriptor in its queue. There may be many thousands, so it does without the alignment of a
+/// [`Descriptor`], which would make it a third larger.
+struct Entry {
+    ticket: Ticket,
+    bytes: [u8; 64],
+    arrival: Instant,
+}
+
 /// A descriptor that has left its queue.
 struct Begun {
     ticket: Ticket,
@@ -48,11 +55,13 @@ enum Event {
 }
 
 pub(super) struct Backlog {
-    /// The entries of all queues, oldest first, behind any batches that can go on.
-    waiting: VecDeque<Task>,
+    /// The entries of all queues, oldest first.
+    waiting: VecDeque<Entry>,
     /// How many entries each queue has.
     occupancy: Vec<usize>,
     begun: VecDeque<Begun>,
+    /// Those of them that are batches and can go on past a fence, which come before any entry.
+    resumed: Vec<Task>,
     /// In order of time.
     events: VecDeque<(Instant, Ticket, Event)>,
     tickets_issued: u64,
@@ -61,18 +70,19 @@ pub(super) struct Backlog {
 
 impl Backlog {
     pub(super) fn new(queues: usize, speed: Speed) -> Self {
-        let (waiting, begun, events) = Default::default();
+        let (waiting, begun, resumed, events) = Default::default();
         Self {
             waiting,
             occupancy: vec![0; queues],
             begun,
+            resumed,
             events,
             tickets_issued: 0,
             clock: Clock::new(speed),
         }
     }
 
-    /// About how many descriptors are unfinished: 0 exactly when none is.
+    /// How many descriptors are unfinished.
     pub(super) fn len(&self) -> usize {
         self.waiting.len() + self.begun.len()
     }
@@ -84,7 +94,7 @@ impl Backlog {
 
     /// Whether a descriptor that came to the ticket's queue before it is unfinished.
     pub(super) fn has_any_before(&self, ticket: Ticket) -> bool {
-        let waiting = self.waiting.iter().map(|task| task.ticket);
+        let waiting = self.waiting.iter().map(|entry| entry.ticket);
         waiting
             .chain(self.begun.iter().map(|begun| begun.ticket))
             .any(|other| other.precedes(ticket))
@@ -101,37 +111,47 @@ impl Backlog {
         let ticket = self.next_ticket(queue);
         self.tickets_issued += 1;
         self.occupancy[queue] += 1;
-        self.waiting.push_back(Task { ticket, descriptor, arrival, batch: None });
+        self.waiting.push_back(Entry { ticket, bytes: descriptor.0, arrival });
     }
 
-    /// The first task that could run. 3.12: a drain follows all earlier descriptors of its queue.
+    /// The first entry that could run. 3.12: a drain follows all earlier descriptors of its queue.
     fn first_ready(&self) -> Option<usize> {
-        self.waiting.iter().position(|Task { ticket, descriptor, .. }| {
-            let is_earlier = |other: &Begun| other.ticket.precedes(*ticket);
-            Wire(descriptor).opcode() != Some(Opcode::Drain) || !self.begun.iter().any(is_earlier)
+        self.waiting.iter().position(|&Entry { ticket, bytes, .. }| {
+            let is_drain = Wire(&Descriptor(bytes)).opcode() == Some(Opcode::Drain);
+            !is_drain || !self.begun.iter().any(|other| other.ticket.precedes(ticket))
         })
+    }
+
+    /// Frees an entry of a queue.
+    fn dequeue(&mut self, position: usize) -> Option<Task> {
+        let Entry { ticket, bytes, arrival } = self.waiting.remove(position)?;
+        self.occupancy[ticket.queue] -= 1;
+        Some(Task { ticket, descriptor: Descriptor(bytes), arrival, batch: None })
     }
 
     /// The next task, if the device has time for it by `now`.
     pub(super) fn take(&mut self, now: Instant) -> Option<Task> {
-        let position = self.first_ready().filter(|_| self.clock.free_at() <= now)?;
-        let task = self.waiting.remove(position)?;
-        if let Task { ticket, descriptor, batch: None, .. } = task {
-            // As on a device, the entry is free once an engine has the descriptor.
-            self.occupancy[ticket.queue] -= 1;
-            self.begun.push_back(Begun { ticket, descriptor, is_recalled: false });
+        if self.clock.free_at() > now {
+            return None;
         }
-        Some(task)
+        self.resumed.pop().or_else(|| {
+            // As on a device, the entry is free once an engine has the descriptor.
+            let task @ Task { ticket, descriptor, .. } = self.dequeue(self.first_ready()?)?;
+            self.begun.push_back(Begun { ticket, descriptor, is_recalled: false });
+            Some(task)
+        })
     }
 
     /// When to look again, short of new work or an engine's return.
     pub(super) fn next_due(&self) -> Option<Instant> {
         let event = self.events.front().map(|event| event.0);
-        let Some(position) = self.first_ready() else { return event };
+        let resumed = self.resumed.last().map(|task| task.arrival);
+        let first = resumed.or_else(|| Some(self.waiting[self.first_ready()?].arrival));
+        let Some(arrival) = first else { return event };
         let due = event.map_or(self.clock.free_at(), |event| event.min(self.clock.free_at()));
         // While work is queueing, the clock makes a late wake-up good. One that is late by a small
         // part of the time spent in the queue serves several descriptors.
-        let queued = due.saturating_duration_since(self.waiting[position].arrival);
+        let queued = due.saturating_duration_since(arrival);
         Some(due + (queued / 8).min(LONGEST_OVERSLEEP))
     }
 
@@ -157,7 +177,7 @@ impl Backlog {
             .rfind(|begun| begun.ticket == ticket)
             .is_some_and(|begun| begun.is_recalled)
         {
-            self.fire_recalled();
+            self.fire_early(ticket);
         }
     }
 
@@ -180,7 +200,7 @@ impl Backlog {
             Step::Done(completion) => answer(completion.answer),
             Step::Fenced(_) if is_recalled => abandon(&descriptor),
             Step::Fenced(batch) => {
-                return self.waiting.push_front(Task {
+                return self.resumed.push(Task {
                     ticket,
                     descriptor,
                     arrival: due,
@@ -191,34 +211,35 @@ impl Backlog {
         self.begun.remove(position);
     }
 
-    /// Answers these now, or as soon as their engine returns, and does no more of their work.
-    pub(super) fn recall(&mut self, descriptors: &[Descriptor]) {
-        self.waiting.retain(|task| {
-            if !descriptors.contains(&task.descriptor) {
-                return true;
+    /// Answers a descriptor now, or as soon as its engine returns, and does no more of its work.
+    ///
+    /// Each search ends at its first find, so recalling many in the order of their arrival is quick.
+    pub(super) fn recall(&mut self, descriptor: &Descriptor) {
+        if let Some(position) = self.begun.iter().position(|begun| begun.descriptor == *descriptor)
+        {
+            let ticket = self.begun[position].ticket;
+            if self.resumed.extract_if(.., |task| task.ticket == ticket).next().is_some() {
+                self.begun.remove(position);
+                abandon(descriptor);
+            } else {
+                self.begun[position].is_recalled = true;
+                self.fire_early(ticket);
             }
-            match task.batch {
-                None => self.occupancy[task.ticket.queue] -= 1,
-                Some(_) => self.begun.retain(|begun| begun.ticket != task.ticket),
-            }
-            abandon(&task.descriptor);
-            false
-        });
-        for begun in &mut self.begun {
-            begun.is_recalled |= descriptors.contains(&begun.descriptor);
+        } else if let Some(position) =
+            self.waiting.iter().position(|entry| entry.bytes == descriptor.0)
+        {
+            self.dequeue(position);
+            abandon(descriptor);
         }
-        self.fire_recalled();
     }
 
-    fn fire_recalled(&mut self) {
-        let recalled: Vec<_> =
-            self.begun.iter().filter(|begun| begun.is_recalled).map(|begun| begun.ticket).collect();
-        for (due, ticket, event) in mem::take(&mut self.events) {
-            if recalled.contains(&ticket) {
-                self.happen(due, ticket, event);
-            } else {
-                self.events.push_back((due, ticket, event));
-            }
+    /// Lets a descriptor's events happen now. `schedule` has put them side by side.
+    fn fire_early(&mut self, ticket: Ticket) {
+        let Some(first) = self.events.iter().position(|event| event.1 == ticket) else { return };
+        while self.events.get(first).is_some_and(|event| event.1 == ticket)
+            && let Some((due, _, event)) = self.events.remove(first)
+        {
+            self.happen(due, ticket, event);
         }
         self.clock.refund(self.events.back().map(|event| event.0), Instant::now());
     }

@@ -32,7 +32,7 @@ impl Portal for EmulatedPortal {
     /// Those that an engine is working on take no longer than its step does.
     fn recall(&self, descriptors: &[Descriptor]) -> bool {
         let mut state = self.scheduler.state.lock();
-        state.backlog.recall(descriptors);
+        descriptors.iter().for_each(|descriptor| state.backlog.recall(descriptor));
         // A drain may have been waiting for them.
         self.scheduler.rouse(&state);
         true

@@ -1,4 +1,5 @@
-//! Speed, latency, broken devices and recalls. Only "no sooner than" is timed, which load cannot break.
+//! Speed, latency, broken devices and recalls. Load can only make things late, so what is timed is
+//! "no sooner than", or has seconds to spare.
 
 use crate::{ANSWER, Device, address, address_mut, aimed, bytes, number, slots, wait};
 use dml_cpu::{Isa, Kernels};
@@ -180,5 +181,47 @@ fn a_recall_is_answered_in_every_state_and_nothing_is_touched_afterwards() {
         device.drain();
         assert_eq!((std::hint::black_box(memory), answered()), ([[0; 8]; 3], before));
         assert!(!slots[1].is_answered());
+    }
+}
+
+#[test]
+fn a_batch_is_recalled_while_it_waits_to_pass_a_fence() {
+    // The fill after the batch keeps the device busy for hours, well before the fence falls due.
+    let (device, slots) = (Device::new(timed(1e-3, Duration::from_secs(1))), slots(3));
+    let [mut fenced, mut slow] = [[0_u8; 8]; 2];
+    let list = [aimed(bytes(0x00, ANSWER, &[]), &slots[0]), fill(0x1, &mut fenced, &slots[0])];
+    let batch = aimed(bytes(0x01, ANSWER, &[(16, address(&list)), (32, 2)]), &slots[1]);
+    // SAFETY: the memory outlives the last record.
+    assert_eq!(
+        unsafe { device.portal.submit(&[batch, fill(0, &mut slow, &slots[2])]) }.unwrap(),
+        2
+    );
+    wait(&slots[0]);
+    assert!(device.portal.recall(&[batch]));
+    assert_eq!(wait(&slots[1]).0[0], 0x20);
+    device.emulator.close();
+    device.drain();
+    assert_eq!(std::hint::black_box([fenced, slow]), [[0; 8], [0xff; 8]]);
+}
+
+#[test]
+fn a_long_backlog_is_recalled_without_a_search_of_all_of_it_for_each() {
+    const COUNT: usize = 200_000;
+    let mut machine = plain_machine();
+    machine.devices[0].queues[0].threshold = COUNT;
+    for has_begun in [false, true] {
+        let (device, slots) = (Device::of(&machine, timed(f64::INFINITY, HOUR)), slots(COUNT));
+        let sent = Vec::from_iter(slots.iter().map(|slot| aimed(bytes(0x00, ANSWER, &[]), slot)));
+        if !has_begun {
+            device.emulator.pause();
+        }
+        assert!(sent.iter().all(|&descriptor| device.offer(descriptor)));
+        let start = Instant::now();
+        let recall =
+            |&one| device.portal.recall(&[one]) && start.elapsed() < Duration::from_secs(20);
+        let is_quick = sent.iter().all(recall);
+        device.emulator.close();
+        slots.iter().for_each(|slot| _ = wait(slot));
+        assert!(is_quick);
     }
 }
