@@ -1,7 +1,7 @@
-//! What a job holds while a device has its one descriptor. Programs keep such jobs by the thousand.
+//! What a job holds while it waits for a device. Programs keep such jobs by the thousand.
 
 use dml_descriptor::{Command, Op};
-use dml_device::Place;
+use dml_device::{Place, QueueConfig};
 use dml_emulator::{Emulator, Options, plain_machine};
 use dml_job::{Cpu, Platform, PlatformOptions, Request, Route, Work};
 use std::alloc::{GlobalAlloc, Layout, System};
@@ -30,31 +30,44 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
+/// There is one test, since any other would be counted too.
 #[test]
-fn a_job_of_one_descriptor_holds_under_a_kilobyte_with_the_emulators_share() {
-    const JOBS: usize = 128;
+fn a_job_of_one_descriptor_holds_little_in_a_queue_or_waiting_for_room() {
+    const ENTRIES: usize = 128;
+    let mut machine = plain_machine();
+    let queues = &mut machine.devices[0].queues;
+    let usable = QueueConfig { threshold: ENTRIES, ..queues.remove(0) };
+    // A server shows this many, whether they are set up or not.
+    queues.extend((0..64).map(|number| QueueConfig {
+        name: format!("wq0.{number}"),
+        enabled: number == 63,
+        ..usable.clone()
+    }));
     let cpu = Cpu::from_environment().unwrap();
-    let emulator = Emulator::new(&plain_machine(), Options::default(), cpu.kernels).unwrap();
-    let platform = Arc::new(Platform::new(emulator.machine(), PlatformOptions::default()));
-    let place = Place::Near(0);
+    let emulator = Emulator::new(&machine, Options::default(), cpu.kernels).unwrap();
     let route = Route {
-        platform,
-        place,
+        platform: Arc::new(Platform::new(emulator.machine(), PlatformOptions::default())),
+        place: Place::Near(0),
         automatic: false,
-        retries: false,
+        retries: true,
         is_blocking: false,
         cpu_speed: None,
     };
-    emulator.pause();
-    let before = HELD.load(Relaxed);
-    let runs = [(); JOBS].map(|()| {
+    let start = |()| {
         let (work, route) = (Work::Single(Command::new(Op::Nop)), Some(route.clone()));
         // SAFETY: the work has no memory.
         let run = unsafe { dml_job::start(Request { work, cpu: cpu.clone(), route, after: None }) };
         run.poll();
         run
+    };
+    emulator.pause();
+    // The first lot fills the queue, and is charged with the emulator's share.
+    let lots = [900, 1350].map(|most| {
+        let before = HELD.load(Relaxed);
+        let runs = [(); ENTRIES].map(start);
+        let each = (HELD.load(Relaxed) - before) / ENTRIES;
+        assert!(each < most, "{each} bytes, not under {most}");
+        runs
     });
-    let each = (HELD.load(Relaxed) - before) / JOBS;
-    assert!(each < 1000, "{each} bytes");
-    assert!(runs.iter().all(|run| !run.is_finished() && run.stop()));
+    assert!(lots.iter().flatten().all(|run| !run.is_finished() && run.stop()));
 }

@@ -2,7 +2,7 @@
 
 use super::Offload;
 use crate::{Attempt, Route, Work, fail};
-use dml_descriptor::{Command, Flags, Op, OpcodeSet};
+use dml_descriptor::{Command, Flags, Op, Opcode, OpcodeSet};
 use dml_device::{OpenQueue, Place};
 use std::collections::BTreeSet;
 
@@ -15,7 +15,8 @@ impl Offload<'_> {
         }
         let mut admitted = [OpcodeSet::default(); 4];
         for command in work.commands() {
-            let (opcode, admitted) = (command.op.opcode(), &mut admitted[variety(command)]);
+            let Kind { opcode, is_wide, blocks } = Kind::of(command);
+            let admitted = &mut admitted[usize::from(is_wide) << 1 | usize::from(blocks)];
             if !admitted.contains(opcode) {
                 self.check(command)?;
                 *admitted = admitted.with(opcode);
@@ -124,18 +125,22 @@ fn can_block(open: &OpenQueue) -> bool {
     open.queue.config.block_on_fault
 }
 
-/// What decides a command's candidates besides its opcode, as a number below 4.
-fn variety(command: &Command) -> usize {
-    let is_wide = match command.op {
-        Op::Crc { variant, .. } => variant.wide,
-        op => matches!(op, Op::WideFill { .. }),
-    };
-    usize::from(is_wide) << 1 | usize::from(blocks_on_fault(command))
+/// All that decides a command's candidates.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Kind {
+    opcode: Opcode,
+    is_wide: bool,
+    blocks: bool,
 }
 
-/// Whether two commands have the same candidates.
-pub(super) fn are_alike(one: &Command, other: &Command) -> bool {
-    one.op.opcode() == other.op.opcode() && variety(one) == variety(other)
+impl Kind {
+    pub(super) const fn of(command: &Command) -> Self {
+        let is_wide = match command.op {
+            Op::Crc { variant, .. } => variant.wide,
+            op => matches!(op, Op::WideFill { .. }),
+        };
+        Self { opcode: command.op.opcode(), is_wide, blocks: blocks_on_fault(command) }
+    }
 }
 
 fn describe(place: Place) -> String {

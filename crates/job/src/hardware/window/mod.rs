@@ -1,15 +1,18 @@
 //! A job's flights, over all the queues that may take them.
 
+mod lanes;
 mod offer;
 
 pub(super) use offer::Offer;
 
 use super::Offload;
 use super::probe::{self, Probe};
+use super::select::Kind;
 use crate::run::Watch;
 use crate::{Attempt, Failure};
-use dml_descriptor::{Code, Command};
+use dml_descriptor::Code;
 use dml_device::{Flight, OpenQueue};
+use lanes::Lanes;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
@@ -49,19 +52,6 @@ impl Drop for Counted<'_> {
     }
 }
 
-/// The job's dealings with one queue.
-#[derive(Clone, Copy, Default)]
-struct Lane {
-    flights: usize,
-    len: usize,
-    /// It is not offered more until one of the job's flights has landed.
-    is_held_up: bool,
-    /// It has failed the job, and gets no more of it.
-    is_dropped: bool,
-    has_answered: bool,
-    failed_probes: u8,
-}
-
 /// The end of a flight with work.
 pub(super) struct Landing<'a, T> {
     pub(super) queue: &'a OpenQueue,
@@ -72,10 +62,9 @@ pub(super) struct Landing<'a, T> {
 
 pub(super) struct Window<'a, T> {
     offload: &'a Offload<'a>,
-    /// By each queue's position among the machine's.
-    lanes: Vec<Lane>,
-    /// The candidates for the commands that are like this one, best first.
-    aim: Option<(Command, Vec<&'a OpenQueue>)>,
+    lanes: Lanes,
+    /// The candidates for the commands of one kind, best first.
+    aim: Option<(Kind, Vec<&'a OpenQueue>)>,
     flights: Vec<Flying<'a, T>>,
     has_sent_work: bool,
     /// Since when no queue has taken anything, with nothing in flight.
@@ -91,7 +80,7 @@ impl<'a, T> Window<'a, T> {
     pub(super) fn new(offload: &'a Offload<'a>) -> Self {
         Self {
             offload,
-            lanes: vec![Lane::default(); offload.route.platform.machine.queues.len()],
+            lanes: Lanes::default(),
             aim: None,
             flights: Vec::new(),
             has_sent_work: false,
@@ -116,8 +105,7 @@ impl<'a, T> Window<'a, T> {
     }
 
     pub(super) fn adopt(&mut self, sent: Sent<'a, T>) {
-        let (lane, is_work) =
-            (&mut self.lanes[sent.queue.index], matches!(sent.cargo, Cargo::Work(_)));
+        let (lane, is_work) = (&mut self.lanes[sent.queue], matches!(sent.cargo, Cargo::Work(_)));
         lane.flights += 1;
         lane.len += weight(sent.watch.flight());
         lane.is_held_up |= !is_work;
@@ -129,7 +117,7 @@ impl<'a, T> Window<'a, T> {
     }
 
     pub(super) fn drop_lane(&mut self, queue: &OpenQueue) {
-        self.lanes[queue.index].is_dropped = true;
+        self.lanes[queue].is_dropped = true;
     }
 
     /// Adds the flights that have landed or are overdue to `landings`, oldest first, and says
@@ -141,21 +129,21 @@ impl<'a, T> Window<'a, T> {
         let (now, offload) = (Instant::now(), self.offload);
         let has_landed = |flying: &mut Flying<T>| flying.sent.watch.flight().awaited().is_none();
         let mut ended = Vec::from_iter(self.flights.extract_if(.., has_landed));
-        self.lanes.iter_mut().for_each(|lane| lane.has_answered = false);
-        ended.iter().for_each(|flying| self.lanes[flying.sent.queue.index].has_answered = true);
+        self.lanes.used().for_each(|lane| lane.has_answered = false);
+        ended.iter().for_each(|flying| self.lanes[flying.sent.queue].has_answered = true);
         // A flight that waits behind the job's own is not late while those are being answered.
         ended.extend(self.flights.extract_if(.., |Flying { sent, .. }| {
-            if self.lanes[sent.queue.index].has_answered {
+            if self.lanes[sent.queue].has_answered {
                 sent.watch.renew(now, offload.timeout());
             }
             sent.watch.is_overdue(now)
         }));
         let mut verdict = Ok(!ended.is_empty());
         if !ended.is_empty() {
-            self.lanes.iter_mut().for_each(|lane| lane.is_held_up = false);
+            self.lanes.used().for_each(|lane| lane.is_held_up = false);
         }
         for Flying { sent: Sent { queue, watch, cargo }, is_first, .. } in ended {
-            let lane = &mut self.lanes[queue.index];
+            let lane = &mut self.lanes[queue];
             lane.flights -= 1;
             lane.len -= weight(watch.flight());
             match (cargo, watch.into_landed()) {
@@ -169,7 +157,7 @@ impl<'a, T> Window<'a, T> {
             }
         }
         for Flying { sent, .. } in &self.flights {
-            self.lanes[sent.queue.index].is_held_up |= matches!(sent.cargo, Cargo::Probe(_));
+            self.lanes[sent.queue].is_held_up |= matches!(sent.cargo, Cargo::Probe(_));
         }
         verdict
     }
@@ -180,7 +168,7 @@ impl<'a, T> Window<'a, T> {
             && code == Code::PageFault
             && self.probing_since.get_or_insert_with(Instant::now).elapsed()
                 < self.offload.timeout();
-        let failures = &mut self.lanes[queue.index].failed_probes;
+        let failures = &mut self.lanes[queue].failed_probes;
         *failures += u8::from(!is_retried);
         if *failures >= probe::ATTEMPTS {
             self.drop_lane(queue);
@@ -193,7 +181,7 @@ impl<'a, T> Window<'a, T> {
         let now = Instant::now();
         let is_awaited = |queue: &&OpenQueue| match self.is_empty() {
             true => self.blocked_since.is_some(),
-            false => self.lanes[queue.index].flights > 0,
+            false => self.lanes[queue].flights > 0,
         };
         let awaited = self.offload.within_reach().filter(is_awaited);
         let slack = awaited.map(|queue| queue.queue.pace.outlook(now).slack()).min();

@@ -2,7 +2,7 @@
 
 use super::{Cargo, Counted, Flying, Sent, Window};
 use crate::hardware::allot::{Allotment, Demand, window_len};
-use crate::hardware::{probe::Probe, select::are_alike};
+use crate::hardware::{probe::Probe, select::Kind};
 use crate::{Attempt, Failure, Status, fail};
 use dml_descriptor::{Code, Command};
 use dml_device::{Flight, OpenQueue, Refusal};
@@ -62,7 +62,9 @@ impl<'a, T> Window<'a, T> {
                 }
                 Ok(None) => turnout.is_unfit = true,
                 Err(Refusal::Full) => {
-                    self.lanes[queue.index].is_held_up |= !self.flights.is_empty();
+                    if !self.is_empty() {
+                        self.lanes[queue].is_held_up = true;
+                    }
                     turnout.full.push(queue);
                 }
                 Err(refusal) => {
@@ -88,15 +90,16 @@ impl<'a, T> Window<'a, T> {
     }
 
     fn aim_at(&mut self, command: &Command, len: usize) {
-        if !self.aim.as_ref().is_some_and(|(aim, _)| are_alike(aim, command)) {
-            self.aim = Some((*command, self.offload.ranked_candidates(command, len)));
+        let kind = Kind::of(command);
+        if self.aim.as_ref().is_none_or(|(aim, _)| *aim != kind) {
+            self.aim = Some((kind, self.offload.ranked_candidates(command, len)));
         }
     }
 
     /// Those that the job has not given up on, whether they answer or not.
     fn candidates(&self, command: &Command) -> impl Iterator<Item = &'a OpenQueue> {
         let ranked = self.aim.iter().flat_map(|(_, ranked)| ranked).copied();
-        ranked.filter(|queue| !self.lanes[queue.index].is_dropped && queue.offers(&command.op))
+        ranked.filter(|queue| !self.lanes[queue].is_dropped && queue.offers(&command.op))
     }
 
     /// The queues to try, best first.
@@ -123,20 +126,20 @@ impl<'a, T> Window<'a, T> {
         };
         let mut loads = vec![(0, 0); devices.len()];
         for (queue, allotment) in &mut bids {
-            let (lane, device) = (self.lanes[queue.index], device_of(queue));
+            let (lane, device) = (self.lanes[queue], device_of(queue));
             loads[device] = (loads[device].0 + lane.flights, loads[device].1 + lane.len);
             *allotment = allotments[device];
         }
         bids.retain(|(queue, allotment)| {
             let ((flights, len), outlook) = (loads[device_of(queue)], &outlooks[device_of(queue)]);
-            let has_room = !self.lanes[queue.index].is_held_up
+            let has_room = !self.lanes[queue].is_held_up
                 && queue.spare_entries() > 0
                 && (flights < 2 || len < window_len(outlook));
             is_forced || allotment.is_due && (is_first || has_room)
         });
         // The sort is stable, so the ranking settles ties.
         bids.sort_by_key(|(queue, Allotment { is_due, wait, .. })| {
-            (!is_due, wait.to_bits(), queue.fuss(demand.len), self.lanes[queue.index].flights)
+            (!is_due, wait.to_bits(), queue.fuss(demand.len), self.lanes[queue].flights)
         });
         bids
     }
