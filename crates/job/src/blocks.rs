@@ -8,7 +8,7 @@
 use crate::run::Context;
 use crate::{Attempt, Outputs, Report, Route, Status, Trace, Work, hardware, software};
 use dml_descriptor::dif::{self, Action};
-use dml_descriptor::{Command, Op, Outcome, Scan, Test};
+use dml_descriptor::{Command, Flags, Op, Outcome, Scan, Test};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::Instant;
@@ -105,7 +105,9 @@ impl Rounds<'_> {
     async unsafe fn scan(&mut self, scan: &Scan) -> Attempt<Outputs> {
         while self.done < scan.count() {
             let blocks = self.done..self.done + self.next_count(scan.count());
-            let task = |index| Command { op: scan.block(index), ..*self.command };
+            // The job's fence means nothing, but on its blocks it would stop them at a bad one.
+            let flags = self.command.flags - Flags::FENCE;
+            let task = |index| Command { op: scan.block(index), flags, ..*self.command };
             let work = Work::batch(blocks.clone().map(task).collect());
             // SAFETY: the module's contract.
             let (whole, mut tasks) = unsafe { self.run(&work).await }?;

@@ -1,11 +1,11 @@
-//! CRC-64 and DIX generation, which only some devices have.
+//! CRC-64 and DIX generation, which only some devices have, and scans, which none has.
 
 use crate::odd_devices::Meddler;
 use crate::{CPU, Memory, finish, platform_with, single, start};
-use dml_descriptor::{Op, Outcome, crc, dif};
+use dml_descriptor::{Command, Flags, Op, Outcome, Scan, Test, crc, dif};
 use dml_device::Place;
 use dml_emulator::{Emulator, Model, Options, PageFaults, plain_machine};
-use dml_job::{Platform, PlatformOptions, Report, Route, Status};
+use dml_job::{Platform, PlatformOptions, Report, Route, Status, Work};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -25,10 +25,13 @@ fn emulate(model: Model, fault_rate: f64) -> (Emulator, Arc<Platform>) {
     (emulator, Arc::new(platform))
 }
 
-fn run(platform: &Arc<Platform>, op: Op, (automatic, retries): (bool, bool)) -> Report {
+fn route(platform: &Arc<Platform>, (automatic, retries): (bool, bool)) -> Route {
     let (platform, place) = (Arc::clone(platform), Place::Near(0));
-    let route = Route { platform, place, automatic, retries, is_blocking: true, cpu_speed: None };
-    finish(&start(single(op), &CPU, Some(route)))
+    Route { platform, place, automatic, retries, is_blocking: true, cpu_speed: None }
+}
+
+fn run(platform: &Arc<Platform>, op: Op, path: (bool, bool)) -> Report {
+    finish(&start(single(op), &CPU, Some(route(platform, path))))
 }
 
 fn crc64(src: &Memory) -> Op {
@@ -101,4 +104,21 @@ fn a_device_that_gets_a_known_crc_64_wrong_is_still_used_for_crc_32c() {
     );
     assert_agrees(&platform, AUTOMATIC, |_| crc64(&src));
     assert_agrees(&platform, HARDWARE, |_| src.crc_op());
+}
+
+#[test]
+fn a_bad_block_does_not_stop_a_scan_whose_job_has_a_fence() {
+    let ((_emulator, platform), src) = (emulate(Model::Dsa2, 0.0), Memory::new(4 * 520));
+    let (block, flags) = (dif::BlockSize::from_code(0), dif::Flags::empty());
+    let test = Test::Dif { fields: 0, block, flags, tags: Default::default() };
+    let scan = |route| {
+        let entries = Memory::new(4);
+        let scan = Scan { src: src.address, len: src.bytes.len(), entries: entries.address, test };
+        let command = Command { flags: Flags::FENCE, ..Command::new(Op::Scan(scan)) };
+        (finish(&start(Work::Single(command), &CPU, route)).outputs.unwrap().status, entries.bytes)
+    };
+    for path in [None, Some(HARDWARE), Some(AUTOMATIC)] {
+        // Each block's guard and both of its tags are wrong.
+        assert_eq!(scan(path.map(|path| route(&platform, path))), (Status::Ok, vec![7; 4]));
+    }
 }
