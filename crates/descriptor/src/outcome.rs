@@ -1,6 +1,6 @@
 //! What came of an operation.
 
-use crate::Opcode;
+use crate::{Op, Opcode};
 
 crate::numbered_enum! {
     /// A device's status codes. The CPU reports in the same terms.
@@ -82,6 +82,12 @@ impl Outcome {
             (Code::Success | Code::FalsePredicate, _) => false,
             _ => true,
         }
+    }
+
+    /// The bytes of `op` that were worked through. A count beyond its size is not believed.
+    #[inline]
+    pub fn covered_len(&self, op: &Op) -> usize {
+        if self.stopped_early(op.opcode()) { self.completed.min(op.size()) } else { op.size() }
     }
 
     /// How many of `len` checked bytes come before the first bad one.

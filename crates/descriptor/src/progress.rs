@@ -147,7 +147,7 @@ impl Progress {
     /// touch memory, rebases them.
     pub fn merge(&mut self, part: &Op, outcome: &Outcome) {
         let stopped = outcome.stopped_early(part.opcode());
-        let mut covered = if stopped { outcome.completed.min(part.size()) } else { part.size() };
+        let mut covered = outcome.covered_len(part);
         self.merged.result = outcome.result;
         match *part {
             Op::Move { .. } if stopped => {

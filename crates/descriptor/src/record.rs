@@ -61,7 +61,7 @@ impl Record {
         if !defines_outputs(outcome.code) {
             return;
         }
-        let covered = if outcome.stopped_early(opcode) { outcome.completed } else { op.size() };
+        let covered = outcome.covered_len(op);
         match *op {
             Op::Crc { .. } if covered != 0 => outcome.crc.put(bytes, SPECIFIC),
             Op::DeltaCreate { .. } => outcome.delta_len.put(bytes, SPECIFIC),

@@ -93,11 +93,8 @@ impl Engine<'_> {
         // SAFETY: the type's contract, and the rules have checked sizes and alignment.
         let (outcome, obstacle) = unsafe { self.work(&request) };
         let (op, outcome) = (request.command.op, request.command.judge(outcome));
-        let bytes = match op {
-            Op::TranslationFetch { .. } => 0,
-            _ if outcome.stopped_early(op.opcode()) => outcome.completed,
-            _ => op.size(),
-        };
+        let is_fetch = matches!(op, Op::TranslationFetch { .. });
+        let bytes = if is_fetch { 0 } else { outcome.covered_len(&op) };
         let record = self.record(&op, &outcome, obstacle);
         self.complete(descriptor, outcome.code, record, bytes)
     }

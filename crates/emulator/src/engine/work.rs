@@ -63,9 +63,8 @@ impl Engine<'_> {
             Outcome { code: fault_code, result, completed: obstacle.reachable, ..outcome }
         });
         if blocks && (obstacle.is_none() || outcome.completed != 0) {
-            let stopped = outcome.stopped_early(op.opcode());
-            let reached =
-                if stopped { op.size().min(outcome.completed + op.grain()) } else { op.size() };
+            // The grain at which it stopped was reached too.
+            let reached = op.size().min(outcome.covered_len(&op) + op.grain());
             self.pages.bring_in(&op.part(0, reached));
         }
         (outcome, obstacle)

@@ -57,11 +57,10 @@ pub(super) const fn checks_blocks(op: &Op) -> bool {
 
 /// Adds an outcome to the queue's statistics, and says whether all of the work was done.
 pub(super) fn count(queue: &OpenQueue, op: &Op, outcome: &Outcome) -> bool {
-    let (counters, stopped) = (&queue.queue.counters, outcome.stopped_early(op.opcode()));
-    let len = if stopped { outcome.completed.min(op.size()) } else { op.size() };
-    counters.bytes.fetch_add(len as u64, Relaxed);
+    let counters = &queue.queue.counters;
+    counters.bytes.fetch_add(outcome.covered_len(op) as u64, Relaxed);
     if Verdict::of(op, outcome) == Verdict::Faulted {
         counters.faults.fetch_add(1, Relaxed);
     }
-    !stopped
+    !outcome.stopped_early(op.opcode())
 }
