@@ -92,7 +92,8 @@ impl Flags {
         }
     }
 
-    /// The flags that a job may send with this operation (specification, tables 5-3 to 5-5).
+    /// The flags that a job may pass on as they are with this operation (specification, tables 5-3
+    /// to 5-5). Those for a record come with encoding, and a CRC's own with its [`Op`](crate::Op).
     pub const fn legal_for(opcode: Opcode) -> Self {
         use Opcode::*;
         const fn when(condition: bool, flag: Flags) -> u32 {
@@ -100,8 +101,6 @@ impl Flags {
         }
         Self::from_bits_retain(
             Self::FENCE.bits()
-                | Self::RECORD_ADDRESS_VALID.bits()
-                | Self::REQUEST_RECORD.bits()
                 | when(!matches!(opcode, Nop | Batch | Drain), Self::BLOCK_ON_FAULT)
                 | when(opcode.compares(), Self::CHECK_RESULT)
                 | when(opcode.writes() || matches!(opcode, CacheFlush), Self::CACHE_CONTROL)
@@ -110,9 +109,7 @@ impl Flags {
                     opcode.writes() || matches!(opcode, Compare | CacheFlush),
                     Self::ADDRESS2_TCB,
                 )
-                | when(matches!(opcode, DeltaCreate | Dualcast), Self::ADDRESS3_TCB)
-                | when(opcode.checksums(), Self::CRC_BYPASS_REFLECTION)
-                | when(opcode.checksums(), Self::CRC_BYPASS_DATA_REFLECTION),
+                | when(matches!(opcode, DeltaCreate | Dualcast), Self::ADDRESS3_TCB),
         )
     }
 }

@@ -25,18 +25,17 @@ pub struct Fault {
     pub write: bool,
 }
 
-crate::numbered_enum! {
-    /// Which of a descriptor's addresses faulted.
-    pub enum FaultOperand: u8 {
-        /// Also a batch's list, a delta being applied, and a drain's first readback.
-        SourceFirst = 1,
-        /// Also a CRC's seed, and a drain's second readback.
-        SourceSecond = 2,
-        /// Also a delta being created.
-        DestinationFirst = 3,
-        DestinationSecond = 4,
-        CompletionRecord = 5,
-    }
+/// Which of a descriptor's addresses faulted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FaultOperand {
+    /// Also a batch's list, a delta being applied, and a drain's first readback.
+    SourceFirst = 1,
+    /// Also a CRC's seed, and a drain's second readback.
+    SourceSecond = 2,
+    /// Also a delta being created.
+    DestinationFirst = 3,
+    /// Only a dualcast has one.
+    DestinationSecond = 4,
 }
 
 /// A completion record. A device may leave anything in the fields that do not apply.
@@ -117,13 +116,7 @@ impl Record {
         })
     }
 
-    /// The operand that faulted. Only a device that has the capability for fault info says so; any
-    /// other may leave junk here.
-    pub fn fault_operand(&self) -> Option<FaultOperand> {
-        self.fault().and(FaultOperand::from_number(u32::from(self.0[FAULT_INFO] >> 1 & 7)))
-    }
-
-    /// Writes the fault info.
+    /// Writes the fault info, as a device that has the capability does.
     pub const fn set_fault_operand(&mut self, operand: FaultOperand) {
         self.0[FAULT_INFO] = (operand as u8) << 1;
     }

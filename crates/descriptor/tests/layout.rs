@@ -1,8 +1,8 @@
 //! Descriptors and records against bytes worked out from the specification's tables.
 
 use dml_descriptor::{
-    Code, Command, Descriptor, Exchange, Fault, FaultOperand, Field, FieldError, Flags, Op, Opcode,
-    OpcodeSet, Outcome, Record, crc, dif,
+    Code, Command, Descriptor, Exchange, Fault, Field, FieldError, Flags, Op, Opcode, OpcodeSet,
+    Outcome, Record, crc, dif,
 };
 
 const A: usize = 0xa1a2_a3a4;
@@ -221,12 +221,6 @@ fn a_high_flag_is_named_for_its_operation() {
     assert_eq!(names(0x04), ["FENCE", "FILL_WIDE_PATTERN"]);
     assert_eq!(names(0x10), ["FENCE", "CRC_BYPASS_DATA_REFLECTION"]);
     assert_eq!(names(0x03), ["FENCE"]);
-}
-
-#[test]
-fn fault_info_names_the_operand_only_after_a_fault() {
-    assert_eq!(Record(bytes("830006 - - -")).fault_operand(), Some(FaultOperand::DestinationFirst));
-    assert_eq!(Record(bytes("010006 - - -")).fault_operand(), None);
 }
 
 #[test]

@@ -141,7 +141,7 @@ impl Device {
 
     /// Why this process cannot use one of the device's queues and what to do, as far as sysfs
     /// can tell.
-    pub fn objection_to(&self, queue: &QueueConfig) -> Option<String> {
+    pub(crate) fn objection_to(&self, queue: &QueueConfig) -> Option<String> {
         let (device, name) = (&self.name, &queue.name);
         Some(if !self.is_dsa() {
             format!(

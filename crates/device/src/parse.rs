@@ -26,7 +26,7 @@ pub fn operations(text: &str) -> Option<OpcodeSet> {
 }
 
 /// The members of a list such as `0-27,112-139`, `0,4` or `3`, in rising order.
-pub fn number_list(text: &str) -> Option<Vec<u32>> {
+pub(crate) fn number_list(text: &str) -> Option<Vec<u32>> {
     let mut numbers = Vec::new();
     for item in text.trim().split_terminator(',') {
         let (first, last) = item.split_once('-').unwrap_or((item, item));
@@ -48,7 +48,7 @@ pub fn numbered(name: &str, prefix: &str) -> Option<u32> {
 }
 
 /// The device's and the child's numbers in a name such as `wq2.7`.
-pub fn child(name: &str, prefix: &str) -> Option<(u32, u32)> {
+pub(crate) fn child(name: &str, prefix: &str) -> Option<(u32, u32)> {
     let (parent, index) = name.split_once('.')?;
     Some((numbered(parent, prefix)?, numbered(index, "")?))
 }

@@ -101,7 +101,7 @@ impl OpenQueue {
     }
 
     /// Forgets that it refused a batch or got a CRC wrong, as its device has been mended.
-    pub fn pardon(&self) {
+    pub(crate) fn pardon(&self) {
         self.refuses_batches.store(false, Relaxed);
         for verdict in &*self.crc_verdicts {
             verdict.lock().take_if(|is_right| !*is_right);

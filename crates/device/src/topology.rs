@@ -40,7 +40,7 @@ impl Topology {
     }
 
     /// The socket of the node with this number.
-    pub fn socket_of(&self, id: u32) -> Option<u32> {
+    pub(crate) fn socket_of(&self, id: u32) -> Option<u32> {
         self.node(id)?.socket
     }
 

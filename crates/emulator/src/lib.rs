@@ -90,11 +90,6 @@ impl Emulator {
         bytes_per_second.is_finite() || !latency.is_zero()
     }
 
-    /// Which pages fault.
-    pub fn page_faults(&self) -> PageFaults {
-        if self.setting.pages.are_real() { PageFaults::Real } else { PageFaults::Injected }
-    }
-
     /// Whether idle engines keep their threads until the emulator closes. By default they end
     /// after half a second, and the next descriptor makes another.
     pub fn keep_engines(&self, keep: bool) {

@@ -14,20 +14,13 @@ pub enum Model {
 }
 
 impl Model {
-    /// Every model, oldest first.
-    pub const ALL: [Self; 2] = [Self::Dsa1, Self::Dsa2];
-
-    /// The name that users give.
-    pub const fn name(self) -> &'static str {
-        match self {
-            Self::Dsa1 => "dsa-1.0",
-            Self::Dsa2 => "dsa-2.0",
-        }
-    }
-
-    /// The model with this name.
+    /// The model that users call by this name.
     pub fn from_name(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|model| model.name() == name)
+        match name {
+            "dsa-1.0" => Some(Self::Dsa1),
+            "dsa-2.0" => Some(Self::Dsa2),
+            _ => None,
+        }
     }
 
     /// Its devices' `version`.
@@ -39,7 +32,7 @@ impl Model {
     }
 
     /// Its devices' `gen_cap`.
-    pub const fn capabilities(self) -> Capabilities {
+    const fn capabilities(self) -> Capabilities {
         Capabilities::from_bits_retain(match self {
             Self::Dsa1 => 0x40_915f_0107,
             Self::Dsa2 => 0x40_915f_1d87,
@@ -55,7 +48,7 @@ impl Model {
     }
 
     /// The speed of one device.
-    pub const fn bytes_per_second(self) -> f64 {
+    pub(crate) const fn bytes_per_second(self) -> f64 {
         match self {
             Self::Dsa1 => 30e9,
             Self::Dsa2 => 60e9,
@@ -63,7 +56,7 @@ impl Model {
     }
 
     /// The delay of one descriptor.
-    pub const fn latency(self) -> Duration {
+    pub(crate) const fn latency(self) -> Duration {
         Duration::from_micros(1)
     }
 

@@ -77,10 +77,6 @@ impl Pages {
         Self { evicted: Mutex::default(), fault_rate, tables }
     }
 
-    pub(crate) const fn are_real(&self) -> bool {
-        self.tables.is_some()
-    }
-
     pub(crate) fn evict(&self, region: Region) {
         self.evicted.lock().extend(pages_of(region));
     }

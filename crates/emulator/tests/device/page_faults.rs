@@ -23,9 +23,12 @@ fn copy(flags: u32, src: usize, dst: usize, len: usize) -> Descriptor {
 
 #[test]
 fn a_model_has_real_faults_unless_told_otherwise() {
-    let kind = |options| Device::new(options).emulator.page_faults();
-    assert_eq!(kind(Options { model: Some(Model::Dsa1), ..Options::default() }), PageFaults::Real);
-    assert_eq!([kind(stock(Model::Dsa1)), kind(Options::default())], [PageFaults::Injected; 2]);
+    let read_untouched = |options| {
+        let memory = Mapping::new(1);
+        Device::new(options).status(bytes(0x06, ANSWER, &[(16, memory.at(0)), (32, 8)]))
+    };
+    let model = Options { model: Some(Model::Dsa1), ..Options::default() };
+    assert_eq!([model, stock(Model::Dsa1), Options::default()].map(read_untouched), [3, 1, 1]);
 }
 
 #[test]
