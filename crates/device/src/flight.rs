@@ -73,6 +73,10 @@ impl Flight {
     }
 
     /// Submits the descriptors from `first` on. `len` gives the bytes in as many as were taken.
+    ///
+    /// # Safety
+    ///
+    /// All that they can reach, but for the papers, stays valid until the flight has landed.
     unsafe fn submit(
         port: &Arc<Port>,
         queue: &Arc<Queue>,

@@ -93,7 +93,7 @@ impl Tree {
                 ("numa_node", &device.node.map_or(-1, i64::from)),
                 ("pasid_enabled", &u8::from(device.pasid)),
                 ("gen_cap", &format!("{:#x}", device.capabilities.bits())),
-                // The older format, which every release of accel-config reads.
+                // The older format, which accel-config needs before its release 4.
                 ("op_cap", &format!("{:#x} 0x0 0x0 0x0", device.operations.0)),
                 (
                     "max_transfer_size",

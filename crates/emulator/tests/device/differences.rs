@@ -1,4 +1,4 @@
-//! What programs written for real devices rely on, each from bare bytes. The two that need real
+//! What programs written for real devices rely on, each from bare bytes. Those that need real
 //! page faults are in `page_faults.rs`.
 
 use crate::{ANSWER, Device, address, address_mut, aimed, bytes, number, slots, stock};
