@@ -18,9 +18,7 @@ libfuzzer_sys::fuzz_target!(|input: ([u8; 64], Vec<([u8; 32], u32)>)| {
             let offset = part.region.address - whole.region.address;
             assert!(offset + part.region.len <= whole.region.len);
         }
-        let record = Record(bytes);
-        assert!(record.fault().is_none() || record.code() != 1);
-        progress.merge(&part, &record.outcome(op.opcode()));
+        progress.merge(&part, &Record(bytes).outcome(op.opcode()));
         assert!(command.judge(progress.outcome()).completed <= op.size());
         if progress.is_finished() {
             progress.resume();

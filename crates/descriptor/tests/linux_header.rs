@@ -20,8 +20,9 @@ impl Claims {
         writeln!(self.0, "if (!({condition})) puts(\"{condition}\");").unwrap();
     }
 
-    fn constants(&mut self, prefix: &str, names: &str, values: impl Iterator<Item = u32>) {
-        for (name, value) in names.split(' ').zip(values) {
+    fn constants(&mut self, prefix: &str, names: &str, mut values: impl Iterator<Item = u32>) {
+        for name in names.split(' ') {
+            let value = values.next().unwrap();
             self.claim(&format!("{prefix}{name} == {value}"));
         }
     }
@@ -71,7 +72,9 @@ impl Claims {
                 .unwrap()
                 .success()
         );
-        String::from_utf8(process::Command::new(program).output().unwrap().stdout).unwrap()
+        let output = process::Command::new(program).output().unwrap();
+        assert!(output.status.success());
+        String::from_utf8(output.stdout).unwrap()
     }
 }
 

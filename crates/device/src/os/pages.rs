@@ -70,7 +70,8 @@ fn pages_are_brought_in_unless_the_access_is_forbidden() {
         assert!(touch(Operand { region, written: false }));
         let mut present = [0; LEN / LEAST_PAGE_LEN];
         assert_eq!(libc::mincore(start, LEN, present.as_mut_ptr()), 0);
-        assert_eq!(present[0] & 1, 1);
+        let pages = LEN / libc::sysconf(libc::_SC_PAGESIZE) as usize;
+        assert!(present[..pages].iter().all(|entry| entry & 1 == 1));
         assert_ne!(linux::populate(region, true), Some(true));
         libc::munmap(start, LEN);
     }

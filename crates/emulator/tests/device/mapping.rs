@@ -43,10 +43,10 @@ impl Mapping {
     }
 
     pub fn protect(&mut self, page: usize, protection: i32) {
+        assert!(page < self.pages);
+        let start = ptr::with_exposed_provenance_mut(self.at(page));
         // SAFETY: the page is part of the mapping, and nothing borrows it.
-        let result = unsafe {
-            libc::mprotect(self.pages(page..page + 1).as_mut_ptr().cast(), page_len(), protection)
-        };
+        let result = unsafe { libc::mprotect(start, page_len(), protection) };
         assert_eq!(result, 0);
     }
 }
