@@ -191,11 +191,9 @@ fn a_batch_is_recalled_while_it_waits_to_pass_a_fence() {
     let [mut fenced, mut slow] = [[0_u8; 8]; 2];
     let list = [aimed(bytes(0x00, ANSWER, &[]), &slots[0]), fill(0x1, &mut fenced, &slots[0])];
     let batch = aimed(bytes(0x01, ANSWER, &[(16, address(&list)), (32, 2)]), &slots[1]);
+    let sent = [batch, fill(0, &mut slow, &slots[2])];
     // SAFETY: the memory outlives the last record.
-    assert_eq!(
-        unsafe { device.portal.submit(&[batch, fill(0, &mut slow, &slots[2])]) }.unwrap(),
-        2
-    );
+    assert_eq!(unsafe { device.portal.submit(&sent) }.unwrap(), 2);
     wait(&slots[0]);
     assert!(device.portal.recall(&[batch]));
     assert_eq!(wait(&slots[1]).0[0], 0x20);
