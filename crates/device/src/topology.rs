@@ -34,14 +34,9 @@ impl Topology {
         Self(placed.iter().map(place).collect())
     }
 
-    /// The node with this number.
-    pub fn node(&self, id: u32) -> Option<&Node> {
-        self.0.iter().find(|node| node.id == id)
-    }
-
     /// The socket of the node with this number.
     pub(crate) fn socket_of(&self, id: u32) -> Option<u32> {
-        self.node(id)?.socket
+        self.0.iter().find(|node| node.id == id)?.socket
     }
 
     /// The number of the node that has this CPU.
