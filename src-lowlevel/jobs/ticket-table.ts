@@ -13,9 +13,10 @@ export class TicketTable<Holder extends { readonly ticket: number }> {
 
   /** A ticket that nobody here holds, and that has not been given out lately. */
   newTicket(): number {
-    do this.#lastTicket = (this.#lastTicket + 1) % TICKETS;
-    while (this.find(this.#lastTicket) !== undefined);
-    return this.#lastTicket;
+    for (;;) {
+      const ticket = (this.#lastTicket = (this.#lastTicket + 1) % TICKETS);
+      if (this.find(ticket) === undefined) return ticket;
+    }
   }
 
   find(ticket: number): Holder | undefined {

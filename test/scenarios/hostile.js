@@ -156,6 +156,9 @@ export default {
       for (const call of Object.values(calls)) call(pick(0) ?? 0, pick(1) ?? 0, pick(2), pick(3));
       session.wait(seed % 7, seed, 1);
     }
+    // Nobody answers this session's bell, so nobody may be said to await its jobs.
+    block.fill(0);
+    calls.dismiss();
     check();
     assert.equal(
       Object.assign(new Job(Path.Software), { operation: Operation.Nop }).execute(),
