@@ -131,7 +131,9 @@ export default {
       assert.throws(() => new Session(block, () => {}, true, {}), /shared memory/);
     }
     const [block, calls] = [Buffer.from(new SharedArrayBuffer(512)), {}];
-    const session = new Session(new Uint32Array(block.buffer), () => {}, true, calls);
+    // Junk in the block can say that jobs are awaited, which would keep the process alive.
+    const awaitNothing = () => (block.fill(0), calls.dismiss());
+    const session = new Session(new Uint32Array(block.buffer), awaitNothing, true, calls);
     const [inner, check] = fenced(8 * KiB);
     const trap = Object.defineProperty([noise(8 * KiB), null, inner], 3, {
       get: () => trap[0].length && detach(trap[0].buffer),
@@ -156,9 +158,7 @@ export default {
       for (const call of Object.values(calls)) call(pick(0) ?? 0, pick(1) ?? 0, pick(2), pick(3));
       session.wait(seed % 7, seed, 1);
     }
-    // Nobody answers this session's bell, so nobody may be said to await its jobs.
-    block.fill(0);
-    calls.dismiss();
+    awaitNothing();
     check();
     assert.equal(
       Object.assign(new Job(Path.Software), { operation: Operation.Nop }).execute(),
