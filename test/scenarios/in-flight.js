@@ -246,6 +246,27 @@ export default {
     submit(software, fill, PATTERN, alloc(4 * LARGE));
   },
 
+  async 'nor does it once hundreds of other jobs have been awaited in every way'() {
+    const platform = Platform.emulate({ queueSize: 512 });
+    platform.pause();
+    const data = noise(MiB);
+    const stuck = Array.from({ length: 300 }, () => submit(hardware.on(platform), crc, data));
+    const ways = [
+      (handler) => handler,
+      (handler) => Promise.race([handler.then(), handler.then()]),
+      (handler) => Promise.race([handler.then(), handler.get()]),
+    ];
+    for (const way of ways) {
+      const parts = Array.from({ length: 600 }, (_, start) => data.subarray(start));
+      const results = await Promise.all(parts.map((part) => way(submit(software, crc, part))));
+      assert.deepEqual(
+        results.map((result) => result.crcValue),
+        parts.map((part) => execute(software, crc, part).crcValue),
+      );
+    }
+    assert.ok(!stuck.some((handler) => handler.isFinished()));
+  },
+
   async 'closing a paused platform finishes its jobs and takes no more'() {
     const [platform, data] = [
       Platform.emulate({ mode: 'dedicated', maxTransferSize: 4096 }),
