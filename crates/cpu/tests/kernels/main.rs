@@ -314,7 +314,7 @@ proptest! {
     }
 
     #[test]
-    fn checks_fields_that_lie_apart(
+    fn checks_fields_that_lie_apart_and_scans_either_layout(
         config in dif_config(), blocks in 1..9_usize, flips in vec(any::<Index>(), 0..4), from in place(), seed: u64,
     ) {
         let (data_len, stride) = (config.block.len(), config.block.len() + 8);
@@ -327,13 +327,17 @@ proptest! {
         let (data, fields) = (Guarded::new(&gather(0..data_len), from), Guarded::new(&gather(data_len..stride), Place::Back));
         let (action, len) = (dif::Action::CheckApart, blocks * data_len);
         let op = Op::Dif { action, src: data.address(), dst: fields.address(), len, config };
+        let src = Guarded::new(&whole, from);
+        let together = Op::Dif { action: dif::Action::Check, src: src.address(), dst: 0, len: whole.len(), config };
         let first_bad = verdicts.iter().position(|&verdict| verdict != 0);
         at_every_level(|run| {
             let Outcome { result, completed, .. } = in_parts(run, op, 5000);
             assert_eq!((result, completed), first_bad.map_or((0, 0), |at| (verdicts[at], at * data_len)));
-            let mut entries = Guarded::new(&vec![9; blocks], Place::Back);
-            in_parts(run, Op::Scan(Scan::of(op, 0, entries.address()).unwrap()), 5000);
-            assert_eq!(entries.bytes(), verdicts);
+            for op in [op, together] {
+                let mut entries = Guarded::new(&vec![9; blocks], Place::Back);
+                in_parts(run, Op::Scan(Scan::of(op, 0, entries.address()).unwrap()), 5000);
+                assert_eq!(entries.bytes(), verdicts);
+            }
         });
     }
 
@@ -346,7 +350,14 @@ proptest! {
         let (src, second) = (Guarded::new(&bytes, from), Guarded::new(&changed, Place::Back));
         let crc = |block| naive::crc(block, seed, variant).to_le_bytes().into_iter().take(variant.value_len());
         let pairs = bytes.chunks(block_len).zip(changed.chunks(block_len));
-        let cases: [(_, Vec<u8>); 2] = [
+        let block = naive::fill(&[seed], block_len);
+        let patterned = with_flips(&Vec::from_iter(block.iter().copied().cycle().take(len)), &flips);
+        let third = Guarded::new(&patterned, from);
+        let cases: [(_, Vec<u8>); 3] = [
+            (
+                Op::ComparePattern { src: third.address(), pattern: seed, len },
+                patterned.chunks(block_len).map(|each| (!block.starts_with(each)).into()).collect(),
+            ),
             (Op::Crc { src: src.address(), dst: None, len, seed, variant }, bytes.chunks(block_len).flat_map(crc).collect()),
             (Op::Compare { first: src.address(), second: second.address(), len }, pairs.map(|(a, b)| (a != b).into()).collect()),
         ];
