@@ -1,14 +1,12 @@
 //! Checking, inserting, stripping, updating and generating data integrity fields.
 
-use crate::checksum::{Checksums, inverted_seed_term};
+use crate::checksum::{Checksums, SECTOR_LEN, inverted_seed_term};
 use crate::copy;
 use crate::lanes::{Lanes, prefetch};
 use dml_descriptor::dif::{Action, BlockSize, Config, FIELD_LEN, Flags, Mismatch, Tags};
 use dml_descriptor::{Address, Code, Outcome};
 use std::ptr;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
-const SECTOR_LEN: usize = 512;
 
 // A field is handled as one big-endian word, and these are its three parts.
 const GUARD: u64 = 0xffff << 48;
@@ -88,7 +86,7 @@ fn verdict(flags: Flags, stored: u64, wrong: u64) -> Mismatch {
 /// # Safety
 ///
 /// The CPU has the instructions of `V` and `C`. `src` is valid for `len` bytes, and `dst` for the
-/// output of that many.
+/// output of that many, or for their fields where those lie apart.
 #[inline(always)]
 pub(crate) unsafe fn run<V: Lanes, C: Checksums>(
     action: Action,

@@ -2,8 +2,8 @@
 //! the carry-less multiplier, and needs no byte swap. All bytes of a word get the word's factor, and
 //! their places within it are settled last.
 
-use super::guard::{PerWord, SECTOR_LEN, Weigh};
-use super::shift_guard;
+use super::guard::{PerWord, Weigh};
+use super::{SECTOR_LEN, shift_guard};
 use crate::lanes::{Carryless, Lanes};
 use std::arch::x86_64::*;
 

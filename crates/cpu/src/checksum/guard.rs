@@ -3,12 +3,10 @@
 //! A block is short enough for each word to have a factor of its own, which carries it straight to
 //! the block's end. No product waits for another, so neighbouring blocks overlap in the CPU.
 
-use super::{GUARD_POLYNOMIAL, shift_guard};
+use super::{GUARD_POLYNOMIAL, SECTOR_LEN, shift_guard};
 use crate::lanes::{Carryless, Lane, Lanes, bits_of, lane_of, multiply};
 use dml_descriptor::dif::BlockSize;
 
-/// Blocks are one or eight of these, and the odd sizes have one more word in front.
-pub(super) const SECTOR_LEN: usize = 512;
 const MOST_WORDS: usize = BlockSize::LENGTHS[2] / 8;
 /// Puts a sum's low 16 bits at the top of its low word, and the rest in its high word.
 const SCALE: u32 = 48;

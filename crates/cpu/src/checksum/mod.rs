@@ -19,6 +19,9 @@ use std::ptr;
 pub(crate) use fold::Fused;
 pub(crate) use portable::Portable;
 
+/// DIF blocks are one or eight of these, and the odd sizes have one more word.
+pub(crate) const SECTOR_LEN: usize = 512;
+
 /// The guard's polynomial, with its x¹⁶ term.
 const GUARD_POLYNOMIAL: u32 = 0x1_8BB7;
 
