@@ -117,9 +117,7 @@ pub struct Device {
     pub capabilities: Capabilities,
     /// What it offers.
     pub operations: OpcodeSet,
-    /// Its engines that belong to a group.
-    pub engines: usize,
-    /// The group of each of those. In a blueprint, any that are left out are in group 0.
+    /// The group of each engine that belongs to one.
     pub engine_groups: Vec<u32>,
     /// Its queues, in numeric order.
     pub queues: Vec<QueueConfig>,
@@ -262,7 +260,6 @@ fn read_device(entry: Entry, engine_groups: Vec<u32>) -> Device {
         pasid: entry.switch("pasid_enabled"),
         capabilities: Capabilities::from_bits_retain(entry.hex("gen_cap")),
         operations: entry.operations("op_cap").unwrap_or_default(),
-        engines: engine_groups.len(),
         engine_groups,
         queues: Vec::new(),
     }

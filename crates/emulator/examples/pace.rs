@@ -28,7 +28,7 @@ fn measure(devices: usize, bytes_per_second: f64, latency: Duration, page_faults
     machine.devices.extend((0..devices).map(|number| {
         let mut device = first.clone();
         (device.name, device.queues[0].name) = (format!("dsa{number}"), format!("wq{number}.0"));
-        device.engines = 4;
+        device.engine_groups = vec![0; 4];
         device
     }));
     let options = Options {

@@ -209,7 +209,6 @@ pub fn plain_machine() -> Inventory {
         pasid: true,
         capabilities: Capabilities::from_bits_retain(0x40_915f_010f),
         operations,
-        engines: 1,
         engine_groups: vec![0],
         queues: vec![queue],
     };

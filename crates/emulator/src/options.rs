@@ -15,6 +15,17 @@ pub enum PageFaults {
     Real,
 }
 
+impl PageFaults {
+    /// The kind that users call by this name.
+    pub fn from_name(name: &str) -> Option<Self> {
+        match name {
+            "injected" => Some(Self::Injected),
+            "real" => Some(Self::Real),
+            _ => None,
+        }
+    }
+}
+
 /// An emulator's behaviour. What is `None` comes from the model. With no model either, devices are
 /// as the blueprint has them, take no time of their own, and meet only injected faults.
 #[derive(Clone, Copy, Debug, Default)]

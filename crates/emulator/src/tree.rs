@@ -76,9 +76,8 @@ impl Tree {
     fn add_device(&mut self, device: &Device, home: &str) {
         let number = &device.name["dsa".len()..];
         let queues = || device.queues.iter();
-        let engine_group = |index| device.engine_groups.get(index).copied().unwrap_or(0);
-        let engines: Vec<(String, u32)> = (0..device.engines)
-            .map(|index| (format!("engine{number}.{index}"), engine_group(index)))
+        let engines: Vec<(String, u32)> = (device.engine_groups.iter().enumerate())
+            .map(|(index, &group)| (format!("engine{number}.{index}"), group))
             .collect();
         let groups: BTreeSet<u32> = (engines.iter().map(|&(_, group)| group))
             .chain(queues().filter_map(|queue| queue.group))
@@ -105,7 +104,7 @@ impl Tree {
                     "max_work_queues_size",
                     &queues().map(|queue| queue.size).fold(0, usize::saturating_add).max(128),
                 ),
-                ("max_engines", &device.engines.max(4)),
+                ("max_engines", &engines.len().max(4)),
                 (
                     "max_groups",
                     &groups.iter().map(|group| group.saturating_add(1)).fold(4, u32::max),

@@ -151,7 +151,7 @@ impl Scheduler {
     /// Starts engines until there are `wanted`, or all that the device has. One is enough to get
     /// any work done, so only the lack of that is an error.
     fn staff(self: &Arc<Self>, state: &mut State, wanted: usize) -> io::Result<()> {
-        while state.engines < wanted.min(self.device.engines.max(1)) {
+        while state.engines < wanted.min(self.device.engine_groups.len().max(1)) {
             let scheduler = Arc::clone(self);
             match thread::Builder::new().name("dml-engine".into()).spawn(move || scheduler.serve())
             {

@@ -98,7 +98,7 @@ fn a_full_shared_queue_refuses_and_a_full_dedicated_one_drops() {
 #[test]
 fn a_drain_waits_for_earlier_work_on_other_engines() {
     let mut machine = plain_machine();
-    machine.devices[0].engines = 4;
+    machine.devices[0].engine_groups = vec![0; 4];
     let ((_emulator, portal), slots, bytes) = (start(&machine), slots(3), vec![1_u8; 2 << 20]);
     let variant = crc::Variant::default();
     for slot in &slots {

@@ -38,7 +38,7 @@ fn a_devices_queues_share_its_speed() {
     let mut second = machine.devices[0].queues[0].clone();
     second.name = "wq0.1".into();
     machine.devices[0].queues.push(second);
-    machine.devices[0].engines = 4;
+    machine.devices[0].engine_groups = vec![0; 4];
     let device = Device::of(&machine, timed(1e6, Duration::from_millis(5)));
     let portals = ["wq0.0", "wq0.1"].map(|queue| device.emulator.portal("dsa0", queue).unwrap());
     let (mut memory, slots, start) = (vec![0; 40_000], slots(8), Instant::now());

@@ -48,8 +48,7 @@ impl Shared {
         };
         // SAFETY: the claim was granted before the owner left, and it waits for `running`.
         let outcome = unsafe { cpu.kernels.run(&part.op, self.stores) };
-        let stopped = outcome.stopped_early(part.op.opcode());
-        let len = if stopped { outcome.completed } else { part.op.size() };
+        let len = outcome.covered_len(&part.op);
         let (ledger, tally) = &mut *self.state.lock();
         tally.running -= 1;
         tally.done += len;

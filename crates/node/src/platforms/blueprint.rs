@@ -72,7 +72,6 @@ impl From<DeviceBlueprint> for Device {
                 parse::hex(&device.capabilities).unwrap_or(0),
             ),
             operations: parse::operations(&device.operations).unwrap_or_default(),
-            engines: device.engine_groups.len(),
             engine_groups: device.engine_groups,
             queues: device.queues.into_iter().map(Into::into).collect(),
         }

@@ -144,9 +144,7 @@ impl Backend {
             seed: spec.seed.unwrap_or(0.0) as u64,
             model: spec.model.as_deref().and_then(Model::from_name),
             operations: spec.operations.as_deref().and_then(parse::operations),
-            page_faults: spec
-                .page_faults
-                .map(|kind| if kind == "real" { PageFaults::Real } else { PageFaults::Injected }),
+            page_faults: spec.page_faults.as_deref().and_then(PageFaults::from_name),
             bytes_per_second: spec.bytes_per_second,
             latency: spec.latency_us.and_then(|time| Duration::try_from_secs_f64(time / 1e6).ok()),
             ..Options::default()

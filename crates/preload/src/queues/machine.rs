@@ -122,9 +122,7 @@ fn read_options(options: &Directory, inventory: &Inventory) -> Options {
             .iter()
             .find(|device| device.is_dsa())
             .map(|dsa| dsa.operations),
-        page_faults: options
-            .read("pageFaults")
-            .map(|kind| if kind == "real" { PageFaults::Real } else { PageFaults::Injected }),
+        page_faults: options.read("pageFaults").and_then(|name| PageFaults::from_name(&name)),
         bytes_per_second: number("bytesPerSecond"),
         latency: number("latencyUs").and_then(|time| Duration::try_from_secs_f64(time / 1e6).ok()),
         fault_rate: number("faultRate").unwrap_or(0.0),
