@@ -10,6 +10,18 @@ import { sizeName } from './report.js';
 
 const LANES = 16;
 
+/** The least that an awaitable result can be, short of a native promise. */
+class Thenable {
+  constructor(result) {
+    this.result = result;
+  }
+
+  // oxlint-disable-next-line unicorn/no-thenable
+  then(onFulfilled, onRejected) {
+    return Promise.resolve(this.result).then(onFulfilled, onRejected);
+  }
+}
+
 const loopCost = (size, contenders) => async () => {
   const data = randomFillSync(alloc(size));
   const entries = Object.entries(contenders(data)).map(([name, start]) => [
@@ -49,6 +61,13 @@ export const HAND_OVERS = [
       'our execute, awaited': () => execute(software, crc, data),
     })),
   ]),
+  [
+    'event loop time, awaited crc, 64 B',
+    loopCost(64, (data) => ({
+      ours: () => submit(software, crc, data),
+      'our execute in the least thenable': () => new Thenable(execute(software, crc, data)),
+    })),
+  ],
   [
     'event loop time, awaited fill, 257 KiB',
     loopCost(257 * KiB, (data) => ({
