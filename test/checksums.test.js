@@ -10,6 +10,7 @@ import * as dml from 'dml-node';
 import { GiB, MiB, detach, noise, slowCrc, slowCrc64 } from './support/data.js';
 import { turnsDuring } from './support/event-loop.js';
 import { fixture, scratchFile } from './support/files.js';
+import { onLinux } from './support/where.js';
 
 const { DmlError, crc32c, crc32cAsync, crc32cCombine, crc64nvme, createHash } = dml;
 
@@ -168,7 +169,7 @@ test('createHash names the algorithms that it has', (t) => {
     t.throws(() => createHash(name), { instanceOf: TypeError, message: /'crc32c' or 'crc64nvme'/ });
 });
 
-(process.platform === 'linux' ? test : test.skip)(
+onLinux(
   'a Blob of a file above 4 GiB is read beyond the size that Node gives for it',
   async (t) => {
     const path = scratchFile(t, 'sparse', '');

@@ -55,9 +55,11 @@ test('a refused call and an empty handler are invalid and already finished', asy
   });
 });
 
-test('work of up to 64 KiB is done before submit returns', (t) => {
-  t.true(submit(software, crc, data.subarray(0, 64 * KiB)).isFinished());
-  t.true(submit(software, crc, new Uint32Array(16 * KiB)).isFinished());
+test('work of up to 256 KiB is done before submit returns', (t) => {
+  for (const size of [64 * KiB, 256 * KiB]) {
+    t.true(submit(software, crc, data.subarray(0, size)).isFinished());
+    t.true(submit(software, crc, new Uint32Array(size / 4)).isFinished());
+  }
 });
 
 whereHeld('p-limit is an executor, and bounds the jobs in flight', async (t) => {
