@@ -111,7 +111,9 @@ function haveOneLength({ sameLength }: Plan, args: readonly unknown[]): boolean 
   let first: number | undefined;
   for (let index = 0; index < sameLength.length; index++) {
     const view = args[sameLength[index]!] as Bytes | null;
-    if (view !== null && byteLength(view) !== (first ??= byteLength(view))) return false;
+    if (view === null) continue;
+    const length = byteLength(view);
+    if (length !== (first ??= length)) return false;
   }
   return true;
 }

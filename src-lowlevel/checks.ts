@@ -57,8 +57,9 @@ export function checkKeys(name: string, value: unknown, known: readonly string[]
   }
   let position = 0;
   for (const key in value) {
-    // Keys often come in their usual order, which saves the search.
-    if (key !== known[position++] && !known.includes(key) && Object.hasOwn(value, key)) {
+    // Keys often come in their usual order, and then one pass over the known ones finds them all.
+    while (position < known.length && known[position] !== key) position++;
+    if (position++ >= known.length && !known.includes(key) && Object.hasOwn(value, key)) {
       throw new TypeError(
         `${name} has no key ${JSON.stringify(key)}; its keys are ${known.join(', ')}`,
       );
