@@ -48,8 +48,8 @@ export const REPLY = 43;
 export const NEWLY_PREPARED_BATCH = 44;
 /** A job that has finished and has not been dismissed. */
 export const FINISHED_TICKET = 45;
-/** The jobs that timed out, and whose memory a device may still use. */
-export const STRANDED_JOBS = 46;
+/** In a reply: 0, unless a device that missed its timeout can still reach the job's memory. */
+export const STRANDING = 46;
 /** The jobs that keep the event loop alive. Only native code raises it from 0. */
 export const AWAITED_JOBS = 47;
 export const QUEUE = 48;
@@ -76,8 +76,6 @@ export const REPLY_DELTA = 32;
 export const REPLY_TRACE = 64;
 /** The job changes its `crc64`. */
 export const REPLY_CRC64 = 128;
-/** A device that missed its timeout can still reach the job's memory. */
-export const REPLY_STRANDED = 256;
 /** The hardware path waits for room, and goes on after page faults. */
 export const ROUTING_RETRY = 1;
 /** The next direct call declines work that the platform's automatic path would offload. */

@@ -30,8 +30,6 @@ const flights = new TicketTable<Flight>();
 let unconfirmed: Flight | undefined;
 /** The jobs that have left the thread since finished ones were last collected. */
 let uncollected = 0;
-/** The views of jobs that timed out. An addon may free a buffer's bytes along with its object. */
-let stranded: unknown[][] = [];
 
 export class Flight {
   readonly ticket: number;
@@ -136,7 +134,7 @@ export class Flight {
   #land(): void {
     // If native code never saw the job, its owner stays as it was.
     const isUnknown = call[Word.REPLY] === Word.REPLY_UNKNOWN;
-    if (call[Word.REPLY]! & Word.REPLY_STRANDED)
+    if (!isUnknown && call[Word.STRANDING] !== 0)
       strand(this.#batch?.views ?? [this.#first, this.#second, this.#third, this.#fourth]);
     this.#status = isUnknown ? Status.Cancelled : this.#owner!.takeReply(this.#batch, this.#names);
   }
@@ -157,9 +155,9 @@ export class Flight {
   }
 }
 
-/** Keeps the views of a job whose device timed out until no device can reach them. */
+/** Keeps the views of the job whose reply is in the call block, until its late device has answered. */
 export function strand(views: unknown[]): void {
-  stranded.push([...views]);
+  calls.keepViews([...views]);
 }
 
 /** Has every job that has finished take its outputs and let go of its buffers. */
@@ -173,7 +171,6 @@ function collectFinished(): void {
     flights.find(ticket)?.collect();
   }
   uncollected = 0;
-  if (stranded.length > 0 && call[Word.STRANDED_JOBS] === 0) stranded = [];
 }
 
 /** Call it before filling the call block for a submission. */

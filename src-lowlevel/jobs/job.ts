@@ -150,7 +150,7 @@ export class Job extends Fields {
     if (obstacle !== undefined) return obstacle;
     this.#noteGiven();
     this.#invoke(execute, calls.executeBatch, batch);
-    if (call[Word.REPLY]! & Word.REPLY_STRANDED) strand(this.#views(batch));
+    if (call[Word.STRANDING] !== 0) strand(this.#views(batch));
     return this.takeReply(batch, this.names);
   }
 

@@ -31,6 +31,7 @@ export interface Calls {
   dismiss(): void;
   cancel(): void;
   awaitJob(): void;
+  keepViews(views: unknown[]): void;
   ring(): void;
   awaitTurn(): void;
   nextFinished(): void;

@@ -302,6 +302,24 @@ export default {
     while (execute(path, dml.nop).status !== 'ok') await sleep(10);
   },
 
+  async "a timed-out job's views are kept until its own device answers, and no longer"() {
+    const platforms = Array.from({ length: 2 }, () => Platform.emulate({ timeoutMs: 10 }));
+    const views = [];
+    for (const platform of platforms) {
+      platform.pause();
+      for (const run of [execute, submit]) {
+        views.push(new WeakRef(new Uint8Array(4096)));
+        const { message } = await run(hardware.on(platform), fill, PATTERN, views.at(-1).deref());
+        assert.match(message, /did not answer/);
+      }
+    }
+    const kept = async () => (await collect(), views.map((view) => view.deref() !== undefined));
+    assert.deepEqual(await kept(), [true, true, true, true]);
+    platforms[1].resume();
+    while ((await kept()).slice(2).includes(true));
+    assert.deepEqual(await kept(), [true, true, false, false]);
+  },
+
   async 'child processes can be started in flight'() {
     const data = noise(32 * MiB);
     const paths = [software, hardware.on(Platform.emulate({ maxTransferSize: 4096 }))];

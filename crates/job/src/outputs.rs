@@ -82,8 +82,6 @@ pub struct Report {
     pub outputs: Attempt<Outputs>,
     /// Whether a job with no outputs may have changed memory, and so was not merely refused.
     pub begun: bool,
-    /// Whether a device that missed its timeout can still reach the job's memory.
-    pub is_stranded: bool,
     /// For a batch, the outputs of the leading tasks that ran; the rest were abandoned.
     pub tasks: Vec<Outputs>,
     /// Set if a device took part.
@@ -92,6 +90,6 @@ pub struct Report {
 
 impl From<Attempt<Outputs>> for Report {
     fn from(outputs: Attempt<Outputs>) -> Self {
-        Self { outputs, begun: false, is_stranded: false, tasks: Vec::new(), trace: None }
+        Self { outputs, begun: false, tasks: Vec::new(), trace: None }
     }
 }

@@ -72,8 +72,8 @@ layout! {
     NEWLY_PREPARED_BATCH: 1,
     /// A job that has finished and has not been dismissed.
     FINISHED_TICKET: 1,
-    /// The jobs that timed out, and whose memory a device may still use.
-    STRANDED_JOBS: 1,
+    /// In a reply: 0, unless a device that missed its timeout can still reach the job's memory.
+    STRANDING: 1,
     /// The jobs that keep the event loop alive. Only native code raises it from 0.
     AWAITED_JOBS: 1,
     QUEUE: 1,
@@ -103,8 +103,6 @@ constants! {
     REPLY_TRACE = 64,
     /// The job changes its `crc64`.
     REPLY_CRC64 = 128,
-    /// A device that missed its timeout can still reach the job's memory.
-    REPLY_STRANDED = 256,
     /// The hardware path waits for room, and goes on after page faults.
     ROUTING_RETRY = 1,
     /// The next direct call declines work that the platform's automatic path would offload.

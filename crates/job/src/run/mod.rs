@@ -177,7 +177,7 @@ impl Run {
         let mut ending = self.ending.lock();
         let has_finished = report.is_some();
         if has_finished {
-            ending.report = report.map(|report| Report { is_stranded: !is_quiet, ..report });
+            ending.report = report;
         }
         // Quiet comes first, so that whoever sees a plain run finished can let its memory go.
         self.quiet.store(is_quiet, Ordering::Release);

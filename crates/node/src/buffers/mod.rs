@@ -21,6 +21,8 @@ use lookout::Lookout;
 use slab::Slab;
 use smallvec::{SmallVec, smallvec};
 use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::num::NonZeroU32;
 use std::{mem, rc::Rc, sync::Arc};
 use store::{Store, Stores};
 
@@ -45,13 +47,24 @@ impl Holds {
 
 /// A run's right to use held buffers. It lasts until [`Keeper::end`].
 #[must_use]
-pub(crate) struct Loan(usize);
+pub(crate) struct Loan(u32);
 
 #[derive(Default)]
 struct Loans {
     open: Slab<(Arc<Run>, Holds)>,
     /// Those that have ended, but whose memory a device may still write to.
-    stranded: Vec<(Arc<Run>, Holds)>,
+    stranded: BTreeMap<Stranding, Stranded>,
+    last_stranding: u32,
+}
+
+/// Names a loan that ended before its device had answered.
+pub(crate) type Stranding = NonZeroU32;
+
+struct Stranded {
+    run: Arc<Run>,
+    holds: Holds,
+    /// An addon may free a buffer's bytes along with its object, which a hold does not keep.
+    views: Option<Reference>,
 }
 
 pub(crate) struct Keeper {
@@ -92,30 +105,37 @@ impl Keeper {
 
     /// Call it before the run's first step.
     pub(crate) fn lend(&self, run: &Arc<Run>, holds: Holds) -> Loan {
-        let loan = Loan(self.loans.borrow_mut().open.insert((Arc::clone(run), holds)));
+        let loan = Loan(self.loans.borrow_mut().open.insert((Arc::clone(run), holds)) as u32);
         self.post_lookout();
         loan
     }
 
-    /// Lets go of a finished run's buffers, as soon as no device can reach them.
-    pub(crate) fn end(&self, Loan(key): Loan) {
-        {
-            let loans = &mut *self.loans.borrow_mut();
-            loans.stranded.extend(loans.open.try_remove(key).filter(|(run, _)| !run.is_quiet()));
-        }
-        self.post_lookout();
-    }
-
-    /// Lets go of the buffers that late devices have finished with, and counts the jobs that remain.
-    pub(crate) fn sweep(&self) -> usize {
+    /// Lets go of a finished run's buffers, as soon as no device can reach them. If one still can,
+    /// JavaScript must pass the job's views to [`Self::keep_views`].
+    pub(crate) fn end(&self, Loan(key): Loan) -> Option<Stranding> {
         let mut loans = self.loans.borrow_mut();
-        // A pool thread watches each too, unless none could be made.
-        loans.stranded.iter().for_each(|(run, _)| run.poll());
-        loans.stranded.retain(|(run, _)| !run.is_quiet());
-        let count = loans.stranded.len();
+        let late = loans.open.try_remove(key as usize).filter(|(run, _)| !run.is_quiet());
+        let stranding = late.map(|(run, holds)| loans.strand(run, holds));
         drop(loans);
         self.post_lookout();
-        count
+        stranding
+    }
+
+    /// Keeps an array of views for as long as the loan is stranded.
+    pub(crate) fn keep_views(&self, stranding: Stranding, views: Value) {
+        if let Some(loan) = self.loans.borrow_mut().stranded.get_mut(&stranding) {
+            loan.views = loan.views.take().or_else(|| Reference::new(views, true).ok());
+        }
+    }
+
+    /// Lets go of the buffers that late devices have finished with.
+    pub(crate) fn sweep(&self) {
+        self.loans.borrow_mut().stranded.retain(|_, Stranded { run, .. }| {
+            // A pool thread watches each too, unless none could be made.
+            run.poll();
+            !run.is_quiet()
+        });
+        self.post_lookout();
     }
 
     pub(crate) fn has_loans(&self) -> bool {
@@ -137,11 +157,24 @@ impl Drop for Keeper {
 }
 
 impl Loans {
+    fn strand(&mut self, run: Arc<Run>, holds: Holds) -> Stranding {
+        loop {
+            self.last_stranding = self.last_stranding.wrapping_add(1);
+            if let Some(stranding) = Stranding::new(self.last_stranding)
+                && !self.stranded.contains_key(&stranding)
+            {
+                self.stranded.insert(stranding, Stranded { run, holds, views: None });
+                return stranding;
+            }
+        }
+    }
+
     /// Nobody is left to want the results.
     fn stop_all(&mut self) {
-        self.stranded.extend(self.open.drain());
-        self.stranded.iter().for_each(|(run, _)| run.cancel());
-        for (run, holds) in self.stranded.drain(..) {
+        let open = self.open.drain().map(|(run, holds)| Stranded { run, holds, views: None });
+        let all = Vec::from_iter(mem::take(&mut self.stranded).into_values().chain(open));
+        all.iter().for_each(|loan| loan.run.cancel());
+        for Stranded { run, holds, views: _views } in all {
             if !run.stop() {
                 // A real device has missed its timeout. Leaking is all that can be done for it.
                 mem::forget(holds);

@@ -54,6 +54,7 @@ pub(crate) const CALLS: &[(&str, Callback)] = &[
     ("dismiss", callback!(tickets::dismiss)),
     ("cancel", callback!(tickets::cancel)),
     ("awaitJob", callback!(tickets::await_job)),
+    ("keepViews", callback!(tickets::keep_views)),
     ("ring", callback!(tickets::ring::<false>)),
     ("awaitTurn", callback!(tickets::ring::<true>)),
     ("nextFinished", callback!(tickets::next_finished)),

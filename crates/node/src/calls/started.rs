@@ -43,7 +43,7 @@ impl Started<'_> {
     ) -> Attempt<Option<Reply>> {
         let Self { run, kind, scope, holds, pool, summary, batch_words } = self;
         let (caller_helps, pool) = (pool.is_none(), pool.unwrap_or(&state.cpu.pool));
-        let mut loan = holds.map(|holds| keeper.lend(&run, holds));
+        let loan = holds.map(|holds| keeper.lend(&run, holds));
 
         if let Some(ticket) = ticket.filter(|&ticket| loan.is_some() && !tickets.is_taken(ticket)) {
             if !matches!(kind, Kind::Cpu) {
@@ -57,7 +57,7 @@ impl Started<'_> {
                     Kind::Drain(drained) => tickets.completions.watch_drain(pool, &run, drained),
                 }
             };
-            if let Some(loan) = loan.take_if(|_| !run.is_finished() && hand_over()) {
+            if !run.is_finished() && hand_over() {
                 tickets.add(ticket, Pending { run, loan, summary, caller_helps });
                 tickets.keep_alive(keeper, state.block);
                 return Ok(None);
@@ -65,19 +65,21 @@ impl Started<'_> {
         }
 
         finish(state, &run);
+        let mut stranding = None;
         if let Some(loan) = loan {
             if !run.is_quiet() {
                 tickets.completions.enter(&run, words::NONE, scope);
                 pool.watch(&run);
             }
-            keeper.end(loan);
+            stranding = keeper.end(loan);
             keeper.sweep();
             tickets.keep_alive(keeper, state.block);
         } else if !run.is_quiet() {
             run.stop_for_certain();
         }
         let report = run.take_report().ok_or_else(Failure::panicked)?;
-        Ok(Some(Reply::of_report(&summary, report, batch_words.into_iter().flat_map(batch::slots))))
+        let slots = batch_words.into_iter().flat_map(batch::slots);
+        Ok(Some(Reply::of_report(&summary, report, stranding, slots)))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The calls on submitted jobs and their bell. One on a single job finds its ticket in the call block.
 
 use super::batch;
+use crate::buffers::Stranding;
 use crate::completions::Lookup;
 use crate::js::Value;
 use crate::state::{Live, State};
@@ -51,11 +52,19 @@ pub(super) fn next_finished(state: &State, []: [Value; 0]) -> Attempt<()> {
         let next = tickets.oldest_finished();
         state.block.set(words::FINISHED_TICKET, next.unwrap_or(words::NONE));
         match next {
-            None => state.block.set(words::STRANDED_JOBS, keeper.sweep() as u32),
+            None => keeper.sweep(),
             Some(next) if tickets.pending(next).is_some_and(|job| job.summary.task_count > 0) => {}
             Some(next) => reply(state, tickets.look_up(next, keeper, iter::empty)),
         }
     })
+}
+
+/// Keeps the views of the job whose reply is in the call block, if its loan is stranded.
+pub(super) fn keep_views(state: &State, [views]: [Value; 1]) -> Attempt<()> {
+    if let Some(stranding) = Stranding::new(state.block.get(words::STRANDING)) {
+        state.live()?.keeper.keep_views(stranding, views);
+    }
+    Ok(())
 }
 
 fn reply(state: &State, lookup: Lookup) {

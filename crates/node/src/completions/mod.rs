@@ -16,12 +16,13 @@ use dml_job::{Completions, Failure, Report, Run, Ticket};
 use dml_words::{self as words, CallBlock, Slot};
 use rustc_hash::FxHashMap;
 use std::collections::{VecDeque, hash_map};
-use std::{mem, sync::Arc};
+use std::sync::Arc;
 
 /// A job that has left the thread.
 pub(crate) struct Pending {
     pub(crate) run: Arc<Run>,
-    pub(crate) loan: Loan,
+    /// Taken as the job ends.
+    pub(crate) loan: Option<Loan>,
     pub(crate) summary: Summary,
     /// Whether a waiting caller may do the work, or must leave it to the pool that was asked for.
     pub(crate) caller_helps: bool,
@@ -96,15 +97,13 @@ impl Tickets {
             let ended = self.ended_at_once.as_ref().filter(|(newest, _)| *newest == ticket);
             return ended.map_or(Lookup::Unknown, |(_, reply)| Lookup::Ended(reply));
         };
-        if let Stage::Pending(Pending { run, summary, .. }) = stage
+        if let Stage::Pending(Pending { run, summary, loan, .. }) = stage
             && run.is_finished()
         {
             let report =
                 run.take_report().unwrap_or_else(|| Report::from(Err(Failure::panicked())));
-            let ended = Stage::Ended(Reply::of_report(summary, report, slots()));
-            if let Stage::Pending(Pending { loan, .. }) = mem::replace(stage, ended) {
-                keeper.end(loan);
-            }
+            let stranding = loan.take().and_then(|loan| keeper.end(loan));
+            *stage = Stage::Ended(Reply::of_report(summary, report, stranding, slots()));
         }
         match stage {
             Stage::Pending(_) => Lookup::Pending,

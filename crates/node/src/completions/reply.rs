@@ -1,5 +1,6 @@
 //! What JavaScript is told of a job that has ended.
 
+use crate::buffers::Stranding;
 use dml_descriptor::Opcode;
 use dml_job::{Failure, Outline, Outputs, Report, Status, Trace};
 use dml_words::{self as words, CallBlock, Slot};
@@ -15,6 +16,7 @@ pub(crate) struct Summary {
 pub(crate) struct Reply {
     /// The `REPLY_` bits.
     bits: u32,
+    stranding: Option<Stranding>,
     outputs: Outputs,
     pub(crate) failure: Option<Box<Failure>>,
     trace: Option<Box<Trace>>,
@@ -25,6 +27,7 @@ impl Reply {
     pub(crate) fn refusal(failure: Box<Failure>) -> Self {
         Self {
             bits: 0,
+            stranding: None,
             outputs: Outputs::bare(failure.status),
             failure: Some(failure),
             trace: None,
@@ -37,6 +40,7 @@ impl Reply {
         Self {
             bits: words::REPLY_ACCEPTED
                 | words::changed_fields(job.opcode, job.flags, outputs.status),
+            stranding: None,
             outputs,
             failure: (outputs.status != Status::Ok).then(|| dml_job::explain(job, outputs)),
             trace: None,
@@ -47,15 +51,16 @@ impl Reply {
     pub(crate) fn of_report(
         summary: &Summary,
         report: Report,
+        stranding: Option<Stranding>,
         slots: impl Iterator<Item = Slot>,
     ) -> Self {
         let Summary { job, task_count } = *summary;
-        let Report { outputs, begun, is_stranded, tasks, trace } = report;
+        let Report { outputs, begun, tasks, trace } = report;
         // A scan runs as batches, which are no concern of its caller's.
         let completed = tasks.len().min(task_count);
         let stopped = |status| Outputs { completed, ..Outputs::bare(status) };
         let mut reply = match outputs {
-            Err(failure) if !begun => return Self::refusal(failure),
+            Err(failure) if !begun => return Self { stranding, ..Self::refusal(failure) },
             Err(failure) => Self {
                 bits: words::REPLY_ACCEPTED,
                 outputs: stopped(failure.status),
@@ -76,14 +81,14 @@ impl Reply {
         for (index, slot) in slots.take(task_count).enumerate() {
             slot.set_outputs(tasks.get(index).unwrap_or(&rest));
         }
-        let bits = reply.bits | if is_stranded { words::REPLY_STRANDED } else { 0 };
-        Self { bits, trace, ..reply }
+        Self { stranding, trace, ..reply }
     }
 
     #[inline(always)]
     pub(crate) fn write(&self, block: CallBlock) {
         block.set_outputs(&self.outputs);
         block.set(words::REPLY, self.bits);
+        block.set(words::STRANDING, self.stranding.map_or(0, Stranding::get));
         if let Some(trace) = &self.trace {
             block.add_trace(trace);
         }
