@@ -23,6 +23,7 @@ const { lookUp, dismiss, cancel, awaitJob, nextFinished } = calls;
 /** A `vm` timeout cannot end a native wait, and some runtimes cannot end a worker in one. */
 const LONGEST_WAIT_MS = 20;
 const MOST_UNCOLLECTED = 16;
+const tellNobody = (): void => {};
 
 /** The jobs that have left the thread. Being here keeps them from being collected. */
 const flights = new TicketTable<Flight>();
@@ -44,6 +45,7 @@ export class Flight {
   #third: unknown;
   #fourth: unknown;
   #promise: Promise<Status> | undefined;
+  /** Set for as long as the job is counted as awaited. */
   #resolve: ((status: Status) => void) | undefined;
 
   /** Puts its ticket in the call block. Call `prepareToSubmit` first, and `confirm` once it is submitted. */
@@ -119,11 +121,15 @@ export class Flight {
   settled(): Promise<Status> | undefined {
     if (this === unconfirmed) this.recover();
     if (this.#status !== BeingProcessed) return undefined;
-    if (this.#promise !== undefined && this.#resolve !== undefined) return this.#promise;
-    // Counted first, so that an interruption can only keep the process alive for longer.
-    if (call[Word.AWAITED_JOBS] === 0) awaitJob();
-    else call[Word.AWAITED_JOBS]!++;
-    return (this.#promise = new Promise((resolve) => (this.#resolve = resolve)));
+    if (this.#resolve === undefined) {
+      if (call[Word.AWAITED_JOBS] === 0) awaitJob();
+      else call[Word.AWAITED_JOBS]!++;
+      // No call comes between counting it and noting that, so it is counted once.
+      this.#resolve = tellNobody;
+    }
+    if (this.#promise === undefined || this.#resolve === tellNobody)
+      this.#promise = new Promise((resolve) => (this.#resolve = resolve));
+    return this.#promise;
   }
 
   cancel(): void {

@@ -79,7 +79,19 @@ function exercises({ Job, Path, Operation, Status, crc, software, submit, ...dml
       },
     ];
   }
-  return [awaited(64), awaited(data.length), runOnce(64), runOnce(data.length), blocking, sequence];
+  function awaitedAgain() {
+    const handler = submit(software, crc, data);
+    return [() => handler.then().catch(() => {}), () => handler];
+  }
+  return [
+    awaitedAgain,
+    awaited(64),
+    awaited(data.length),
+    runOnce(64),
+    runOnce(data.length),
+    blocking,
+    sequence,
+  ];
 }
 
 /** Interrupts each exercise at later and later points, beside other jobs, until one runs to its end. */
@@ -127,6 +139,10 @@ export default {
   },
 
   async 'nothing is lost when the stack overflows'() {
+    // If an overflow left any job counted as awaited, this one would keep the process alive.
+    const platform = highLevel.Platform.emulate({ timeoutMs: 600_000 });
+    platform.pause();
+    highLevel.submit(highLevel.hardware.on(platform), highLevel.nop);
     const interruptions = await sweep({ ...lowLevel, ...highLevel }, (action, point) => {
       let framesToSpare = point;
       let failure;

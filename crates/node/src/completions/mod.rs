@@ -143,7 +143,7 @@ impl Tickets {
 
     /// Keeps alive what the jobs need, and no more. Call it after any change.
     pub(crate) fn keep_alive(&mut self, keeper: &Keeper, block: CallBlock) {
-        // JavaScript keeps the count, and an interruption can leave it too high.
+        // JavaScript keeps the count, so it is believed only while there are jobs to await.
         if self.entries.is_empty() {
             block.set(words::AWAITED_JOBS, 0);
         }
