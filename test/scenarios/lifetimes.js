@@ -24,6 +24,8 @@ import {
 const { ExecutionInterface, Platform, ThreadPool, alloc, crc, fill, hardware, software, submit } =
   dml;
 
+const newDrain = (where) => Object.assign(new Job(...where), { operation: Operation.Drain });
+
 /** Evaluates the low level in a context of its own, as a test runner does, and then `code` beside it. */
 function inNewContext(code, globals) {
   const path = createRequire(import.meta.url).resolve('dml-node/lowlevel');
@@ -121,9 +123,7 @@ const scenarios = {
     platform.pause();
     submit(hardware.on(platform), fill, PATTERN, alloc(64));
     const before = residentMiB();
-    const drains = Array.from({ length: 30_000 }, () =>
-      Object.assign(new Job(Path.Auto, platform), { operation: Operation.Drain }),
-    );
+    const drains = Array.from({ length: 30_000 }, () => newDrain([Path.Auto, platform]));
     for (const drain of drains) assert.equal(drain.submit(), Status.Ok);
     assert.ok(residentMiB() - before < 150);
     // The later ones still wait for the fill.
@@ -137,6 +137,18 @@ const scenarios = {
         (drain, index) => drain.check() === (index === 10 ? Status.Cancelled : Status.Ok),
       ),
     );
+  },
+
+  async "a drain does not wait for another platform's drain"() {
+    const [paused, idle] = [Platform.emulate({ timeoutMs: 600_000 }), Platform.emulate()];
+    paused.pause();
+    submit(hardware.on(paused), fill, PATTERN, alloc(64));
+    const [stuck, ...free] = [[Path.Auto, paused], [Path.Hardware, idle], [Path.Software]].map(
+      newDrain,
+    );
+    for (const job of [stuck, ...free]) job.submit();
+    for (const job of free) assert.equal(await job.settled(), Status.Ok);
+    assert.equal(stuck.check(), Status.BeingProcessed);
   },
 };
 

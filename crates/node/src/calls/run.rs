@@ -142,11 +142,15 @@ fn launch(
     })?;
     let route = route.map(|route| Route { cpu_speed, ..route });
 
-    let scope = Scope::of(route.as_ref().map(|route| &*route.platform));
-    let drained = Scope::of(target.devices.map(|(_, backend)| &*backend.platform));
-    let after = is_drain.then(|| tickets.completions.barrier(drained));
+    // A drain waits for its platform's devices even where it is not sent to one.
+    let platform = match &route {
+        None if is_drain => target.devices.map(|(_, backend)| &*backend.platform),
+        route => route.as_ref().map(|route| &*route.platform),
+    };
+    let scope = Scope::of(platform);
+    let after = is_drain.then(|| tickets.completions.barrier(scope));
     let kind = match (is_drain, &route) {
-        (true, _) => Kind::Drain(drained),
+        (true, _) => Kind::Drain,
         (false, Some(_)) => Kind::Devices,
         (false, None) => Kind::Cpu,
     };

@@ -14,8 +14,8 @@ use std::sync::Arc;
 pub(super) enum Kind {
     Cpu,
     Devices,
-    /// Waiting for the earlier runs of this scope.
-    Drain(Scope),
+    /// Waiting for the earlier runs of its scope.
+    Drain,
 }
 
 /// A run that has yet to take a step.
@@ -54,7 +54,7 @@ impl Started<'_> {
                 match kind {
                     Kind::Cpu => pool.submit(&run),
                     Kind::Devices => pool.watch(&run),
-                    Kind::Drain(drained) => tickets.completions.watch_drain(pool, &run, drained),
+                    Kind::Drain => tickets.completions.watch_drain(pool, &run, scope),
                 }
             };
             if !run.is_finished() && hand_over() {
