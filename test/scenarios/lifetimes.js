@@ -139,6 +139,23 @@ const scenarios = {
     );
   },
 
+  'cancelled drains do not pile up behind one that is stuck'() {
+    const platform = Platform.emulate({ timeoutMs: 600_000 });
+    platform.pause();
+    submit(hardware.on(platform), fill, PATTERN, alloc(64));
+    const [stuck, ...pair] = Array.from({ length: 3 }, () => newDrain([Path.Auto, platform]));
+    stuck.submit();
+    const churn = (rounds) => {
+      for (let round = 0; round < rounds; round++) {
+        pair[round % 2].submit();
+        pair[1 - (round % 2)].cancel();
+      }
+      return residentMiB();
+    };
+    const before = churn(100_000);
+    assert.ok(churn(300_000) - before < 40);
+  },
+
   async "a drain does not wait for another platform's drain"() {
     const [paused, idle] = [Platform.emulate({ timeoutMs: 600_000 }), Platform.emulate()];
     paused.pause();

@@ -110,6 +110,10 @@ impl Run {
         self.poll();
     }
 
+    fn take_successor(&self) -> Option<Arc<Self>> {
+        self.is_finished().then(|| self.ending.lock().successor.take()).flatten()
+    }
+
     /// A step outside the pool, where news has no later chance to be told.
     fn step_aloud(&self, may_doze: bool) -> Step {
         let (step, news) = self.step(may_doze);

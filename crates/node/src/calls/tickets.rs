@@ -2,7 +2,7 @@
 
 use super::batch;
 use crate::buffers::Stranding;
-use crate::completions::Lookup;
+use crate::completions::{Lookup, Pending};
 use crate::js::Value;
 use crate::state::{Live, State};
 use dml_job::{Attempt, Ticket};
@@ -29,7 +29,10 @@ pub(super) fn dismiss(state: &State, []: [Value; 0]) -> Attempt<()> {
 
 pub(super) fn cancel(state: &State, []: [Value; 0]) -> Attempt<()> {
     with_ticket(state, |live, ticket| {
-        live.tickets.pending(ticket).into_iter().for_each(|pending| pending.run.cancel());
+        if let Some(Pending { run, .. }) = live.tickets.pending(ticket) {
+            run.cancel();
+            state.cpu.pool.adopt_successor(run);
+        }
     })
 }
 
