@@ -16,6 +16,9 @@ const IDLE_SPIN: Duration = Duration::from_micros(30);
 /// How long a busy thread may sit on news, so that one wake-up tells of many runs.
 const LONGEST_SILENCE: Duration = Duration::from_micros(250);
 
+/// A piece of work takes at least as long as looking at this many stalled runs.
+const STALLS_PER_PIECE: usize = 32;
+
 const IDLE_LIFETIME: Duration = Duration::from_secs(1);
 /// Beyond this many idle threads in all pools, as when each request makes a pool, they retire sooner.
 const CROWD: usize = 32;
@@ -152,6 +155,21 @@ impl Untold {
     }
 }
 
+/// Steps a run while it advances, up to `steps` times. The turn has stalled only if its first step did.
+fn take_turn(run: &Run, steps: usize, untold: &mut Untold) -> Step {
+    for taken in 0..steps {
+        let (step, news) = run.step(false);
+        news.into_iter().for_each(|news| untold.add(news));
+        untold.tell_if_old();
+        match step {
+            Step::Advanced => {}
+            Step::Stalled(_) if taken > 0 => break,
+            step => return step,
+        }
+    }
+    Step::Advanced
+}
+
 impl Shared {
     fn add(self: &Arc<Self>, run: &Arc<Run>, need: Need) -> bool {
         let mut state = self.state.lock();
@@ -205,7 +223,7 @@ impl Shared {
         let mut state = self.state.lock();
         loop {
             if stalls < state.runs.len() {
-                if let Step::Stalled(own) = self.step_next(&mut state, &mut untold) {
+                if let Step::Stalled(own) = self.step_next(&mut state, &mut untold, stalls) {
                     (stalls, slack) = (stalls + 1, slack.min(own));
                     continue;
                 }
@@ -222,7 +240,14 @@ impl Shared {
         }
     }
 
-    fn step_next(self: &Arc<Self>, state: &mut MutexGuard<State>, untold: &mut Untold) -> Step {
+    /// Gives the next run its turn, which is the longer the more runs have just stalled. Thousands
+    /// that wait for a device would otherwise leave no time for those that have work to do.
+    fn step_next(
+        self: &Arc<Self>,
+        state: &mut MutexGuard<State>,
+        untold: &mut Untold,
+        stalls: usize,
+    ) -> Step {
         let run = state.runs.pop_front().expect("the caller has seen a run");
         let wants_help = state.wakes_owed > 0 && !state.runs.is_empty();
         state.wakes_owed = if wants_help { state.wakes_owed - 1 } else { 0 };
@@ -232,9 +257,7 @@ impl Shared {
             if must_wake {
                 self.work_arrived.notify_one();
             }
-            let (step, news) = run.step(false);
-            news.into_iter().for_each(|news| untold.add(news));
-            untold.tell_if_old();
+            let step = take_turn(&run, 1 + stalls / STALLS_PER_PIECE, untold);
             (step, run.take_successor(), (step != Step::Quiet).then_some(run))
         });
         state.runs.extend(run.into_iter().chain(successor));
@@ -300,4 +323,36 @@ impl Shared {
         *(if is_called { &mut state.woken } else { &mut state.sleepers }) -= 1;
         is_called
     }
+}
+
+#[test]
+fn a_run_with_work_is_not_held_to_one_step_a_round() {
+    use crate::{Cpu, Outputs, Report, Status};
+    const STALLED: usize = 100 * STALLS_PER_PIECE;
+    const PIECES: usize = 200;
+    static LOOKS: AtomicUsize = AtomicUsize::new(0);
+
+    let cpu = Cpu { pool: Pool::new(1, Vec::new()), ..Cpu::from_environment().unwrap() };
+    let stalled = Vec::from_iter((0..STALLED).map(|_| {
+        Run::new(cpu.clone(), |context| async move {
+            loop {
+                LOOKS.fetch_add(1, Relaxed);
+                context.stall().await;
+            }
+        })
+    }));
+    assert!(stalled.iter().all(|run| cpu.pool.watch(run)));
+    let busy = Run::new(cpu.clone(), |context| async move {
+        let before = LOOKS.load(Relaxed);
+        for _ in 0..PIECES {
+            context.take_turns().await;
+        }
+        let completed = (LOOKS.load(Relaxed) - before) / STALLED;
+        Report::from(Ok(Outputs { completed, ..Outputs::bare(Status::Ok) }))
+    });
+    cpu.pool.spawn(&busy);
+    assert!(busy.wait(super::Wait { helps: false, ..Default::default() }));
+    let rounds = busy.take_report().unwrap().outputs.unwrap().completed;
+    assert!(rounds <= 3, "{rounds} rounds");
+    assert!(stalled.iter().all(|run| run.stop()));
 }
