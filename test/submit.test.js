@@ -62,6 +62,18 @@ test('work of up to 256 KiB is done before submit returns', (t) => {
   }
 });
 
+test("a result that was lost with the allocator's memory is no success", async (t) => {
+  for (const size of [64, data.length]) {
+    const fields = new ArrayBuffer(256);
+    const custom = new ExecutionInterface({ allocator: () => fields });
+    const handler = submit(software, crc, data.subarray(0, size), custom);
+    structuredClone(fields, { transfer: [fields] });
+    const { status, crcValue, message } = await handler;
+    t.deepEqual([status, crcValue], ['error', 0]);
+    t.regex(message, /allocator supplied is gone/);
+  }
+});
+
 whereHeld('p-limit is an executor, and bounds the jobs in flight', async (t) => {
   const platform = Platform.emulate({ queueSize: 2 });
   const limited = using(pLimit(2));

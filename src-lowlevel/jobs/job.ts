@@ -179,7 +179,7 @@ export class Job extends Fields {
   check(): Status {
     if (this.#flight?.poll() === BeingProcessed) return BeingProcessed;
     this.#flight = null;
-    return this.#status;
+    return this.#status === Ok && this.#hasRun ? this.#succeed() : this.#status;
   }
 
   /** Blocks until the job has finished. After `timeoutMs` it gives `BeingProcessed`, and the job goes on. */
@@ -336,7 +336,15 @@ export class Job extends Fields {
       words[Word.DESTINATION_LENGTH] = words[Word.DELTA_SIZE] = call[Word.DELTA_SIZE]!;
       words[Word.DESTINATION_LENGTH + 1] = 0;
     }
-    return this.#conclude(status, status === Ok ? '' : session.message(names));
+    if (status !== Ok) return this.#conclude(status, session.message(names));
+    this.#conclude(Ok, '');
+    return this.#succeed();
+  }
+
+  /** A run has succeeded only if its outputs can still be read. */
+  #succeed(): Status {
+    const isLost = this.words[Word.OPERATION] === undefined;
+    return isLost ? this.#conclude(Status.JobCorrupted, MEMORY_GONE) : Ok;
   }
 
   #readDevice(): { queue: string; exchange: Uint32Array } {
