@@ -12,7 +12,7 @@ export class Deferred implements Work {
   #work: Work | undefined;
   #wasTried = false;
   readonly #waiting: ((work: Work) => void)[] = [];
-  /** Told once the executor's task is over. */
+  /** Told once there is a result. */
   onEnded: (() => void) | undefined;
 
   constructor(call: Call, executor: Executor) {
@@ -24,6 +24,7 @@ export class Deferred implements Work {
       this.#abandon(
         `the executor failed before it started the work (${cause}); mend it and submit again`,
       );
+      this.poll();
     });
   }
 
@@ -32,11 +33,14 @@ export class Deferred implements Work {
   }
 
   poll(): Result | undefined {
-    return this.#work?.poll();
+    const result = this.#work?.poll();
+    if (result !== undefined) this.onEnded?.();
+    return result;
   }
 
   wait(): Result {
-    return this.#begin().wait();
+    this.#begin().wait();
+    return this.poll()!;
   }
 
   ended(): Promise<unknown> {

@@ -59,6 +59,15 @@ test('one signal stops any number of jobs on a device, with one listener', async
   t.deepEqual([dst, getEventListeners(controller.signal, 'abort')], [Buffer.alloc(64), []]);
 });
 
+test('no listener is left by an executor that fails, or never starts its task', async (t) => {
+  const [first, failing] = abortable({ executor: () => Promise.reject(new Error('full')) });
+  submit(software, crc, alloc(MiB), failing);
+  const [second, idle] = abortable({ executor() {} });
+  t.is(submit(software, crc, alloc(MiB), idle).get().status, 'ok');
+  await sleep(0);
+  for (const { signal } of [first, second]) t.deepEqual(getEventListeners(signal, 'abort'), []);
+});
+
 test('work that has finished keeps its result, and leaves no listener', async (t) => {
   const [[controller, custom], data] = [abortable(), noise(MiB)];
   await submit(software, crc, data, custom);
