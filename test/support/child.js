@@ -28,9 +28,11 @@ export function node(args, { env, input, cwd = ROOT } = {}) {
 export const evaluate = (source, options) =>
   node(['--input-type=module', '--eval', source], options);
 
-/** Node 20 has `transfer()` only behind a flag. */
 const FLAGS = [
   '--expose-gc',
+  // Otherwise Node itself can crash, if a worker ends while its external buffers are being swept.
+  '--no-concurrent-array-buffer-sweeping',
+  // Node 20 has `transfer()` only behind a flag.
   ...(ArrayBuffer.prototype.transfer ? [] : ['--harmony-rab-gsab-transfer']),
 ];
 
