@@ -140,8 +140,8 @@ impl Session {
     }
 
     #[napi(catch_unwind)]
-    pub fn stop_trace(&self, handle: u32) -> Result<Exchanges> {
-        Ok(self.backend(handle)?.stop_trace())
+    pub fn stop_trace<'env>(&self, env: &'env napi::Env, handle: u32) -> Result<Exchanges<'env>> {
+        self.backend(handle)?.stop_trace(env)
     }
 
     /// A device that fails with status 0 is silent, and one with no status works.

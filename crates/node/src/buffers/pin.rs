@@ -62,10 +62,12 @@ impl Pin {
                 start <= bytes.region.address && tail.load(Relaxed) & KIND == kind
             })
         };
-        [(plain, 0), (external, CUSTOM_DELETER), (shared, SHARED)]
-            .into_iter()
-            .all(&mut reads_as)
-            .then_some(())
+        let kinds = [(plain, 0), (external, CUSTOM_DELETER), (shared, SHARED)];
+        let is_as_expected = kinds.into_iter().all(&mut reads_as);
+        // Left to V8's sweeper, an external buffer can crash Node if a worker ends just then.
+        // SAFETY: the buffer belongs to the call in progress, and no script has seen it.
+        unsafe { sys::napi_detach_arraybuffer(env.raw(), external.buffer.raw()) };
+        is_as_expected.then_some(())
     }
 
     /// `None` if the store is of a kind that is never reallocated.

@@ -7,8 +7,8 @@ use dml_descriptor::{Exchange, OpcodeSet};
 use dml_device::{Directory, Inventory, Node, Queue, parse};
 use dml_emulator::{Emulator, Model, Options, PageFaults};
 use dml_job::{Attempt, Cpu, Platform, PlatformOptions, fail};
-use napi::bindgen_prelude::Buffer;
-use napi::{Error, Result};
+use napi::bindgen_prelude::BufferSlice;
+use napi::{Env, Error, Result};
 use napi_derive::napi;
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
@@ -97,10 +97,10 @@ pub struct PlatformStats {
 }
 
 #[napi(object, object_from_js = false)]
-pub struct Exchanges {
+pub struct Exchanges<'env> {
     pub queues: Vec<String>,
     /// Each one's descriptor and then its record, which is zeros if there was no answer.
-    pub bytes: Buffer,
+    pub bytes: BufferSlice<'env>,
 }
 
 impl Backend {
@@ -172,13 +172,14 @@ impl Backend {
     }
 
     /// Ends the trace, and gives its exchanges.
-    pub(crate) fn stop_trace(&self) -> Exchanges {
+    pub(crate) fn stop_trace<'env>(&self, env: &'env Env) -> Result<Exchanges<'env>> {
         let (mut queues, mut bytes) = (Vec::new(), Vec::new());
         for Exchange { queue, descriptor, record } in self.platform.machine.trace.stop() {
             queues.push(queue);
             bytes.extend(descriptor.0.iter().chain(&record.unwrap_or_default().0));
         }
-        Exchanges { queues, bytes: bytes.into() }
+        // A copy, since Node can crash if it is sweeping an external buffer as a worker ends.
+        Ok(Exchanges { queues, bytes: BufferSlice::copy_from(env, bytes)? })
     }
 
     pub(crate) fn is_closed(&self) -> bool {
