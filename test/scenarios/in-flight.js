@@ -303,19 +303,18 @@ export default {
   },
 
   async "a timed-out job's views are kept until its own device answers, and no longer"() {
-    const platforms = Array.from({ length: 2 }, () => Platform.emulate({ timeoutMs: 10 }));
-    const views = [];
-    for (const platform of platforms) {
+    const [platforms, views] = [[], []];
+    for (const run of [execute, submit, execute, submit]) {
+      const platform = Platform.emulate({ timeoutMs: 10 });
       platform.pause();
-      for (const run of [execute, submit]) {
-        views.push(new WeakRef(new Uint8Array(4096)));
-        const { message } = await run(hardware.on(platform), fill, PATTERN, views.at(-1).deref());
-        assert.match(message, /did not answer/);
-      }
+      platforms.push(platform);
+      views.push(new WeakRef(new Uint8Array(4096)));
+      const { message } = await run(hardware.on(platform), fill, PATTERN, views.at(-1).deref());
+      assert.match(message, /did not answer/);
     }
     const kept = async () => (await collect(), views.map((view) => view.deref() !== undefined));
     assert.deepEqual(await kept(), [true, true, true, true]);
-    platforms[1].resume();
+    for (const platform of platforms.slice(2)) platform.resume();
     while ((await kept()).slice(2).includes(true));
     assert.deepEqual(await kept(), [true, true, false, false]);
   },
