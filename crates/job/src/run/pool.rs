@@ -277,7 +277,8 @@ impl Shared {
             // The round may have missed the newcomer.
             slack = Duration::ZERO;
         }
-        let nap = MutexGuard::unlocked(state, || backoff.pause(slack));
+        let runs = state.runs.len();
+        let nap = MutexGuard::unlocked(state, || backoff.pause(slack, runs));
         if let Some(nap) = nap.filter(|_| !self.has_arrival.load(Relaxed)) {
             self.sleep(state, nap);
         }

@@ -87,7 +87,7 @@ impl Run {
             };
             if wait.mode.is_some() {
                 std::hint::spin_loop();
-            } else if let Some(nap) = backoff.pause(slack) {
+            } else if let Some(nap) = backoff.pause(slack, 1) {
                 let mut ending = self.ending.lock();
                 if !is_done(self) {
                     self.ended.wait_for(&mut ending, nap.min(time_left));
