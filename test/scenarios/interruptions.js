@@ -79,19 +79,7 @@ function exercises({ Job, Path, Operation, Status, crc, software, submit, ...dml
       },
     ];
   }
-  function awaitedAgain() {
-    const handler = submit(software, crc, data);
-    return [() => handler.then().catch(() => {}), () => handler];
-  }
-  return [
-    awaitedAgain,
-    awaited(64),
-    awaited(data.length),
-    runOnce(64),
-    runOnce(data.length),
-    blocking,
-    sequence,
-  ];
+  return [awaited(64), awaited(data.length), runOnce(64), runOnce(data.length), blocking, sequence];
 }
 
 /** Interrupts each exercise at later and later points, beside other jobs, until one runs to its end. */
@@ -139,10 +127,6 @@ export default {
   },
 
   async 'nothing is lost when the stack overflows'() {
-    // If an overflow left any job counted as awaited, this one would keep the process alive.
-    const platform = highLevel.Platform.emulate({ timeoutMs: 600_000 });
-    platform.pause();
-    highLevel.submit(highLevel.hardware.on(platform), highLevel.nop);
     const interruptions = await sweep({ ...lowLevel, ...highLevel }, (action, point) => {
       let framesToSpare = point;
       let failure;
@@ -162,6 +146,28 @@ export default {
       if (failure) throw failure;
     });
     assert.ok(interruptions > 10);
+  },
+
+  async 'an overflow while awaiting a job leaves no other job keeping the process alive'() {
+    const { Job, Path, Platform, Status } = lowLevel;
+    const [stuck, platform] = [Platform.emulate({ timeoutMs: 600_000 }), Platform.emulate()];
+    const submitNop = (where) => {
+      const job = new Job(Path.Hardware, where);
+      assert.equal(job.submit(), Status.Ok);
+      return job;
+    };
+    stuck.pause();
+    submitNop(stuck);
+    platform.pause();
+    const [job, RealPromise] = [submitNop(platform), Promise];
+    // A real overflow at that point would also have Node print a complaint of its own.
+    globalThis.Promise = function () {
+      throw new RangeError('Maximum call stack size exceeded');
+    };
+    for (let attempt = 0; attempt < 2; attempt++) assert.throws(() => job.settled(), RangeError);
+    globalThis.Promise = RealPromise;
+    platform.resume();
+    assert.equal(await job.settled(), Status.Ok);
   },
 
   async 'jobs settle although a vm timeout ends a loop of other jobs'() {
