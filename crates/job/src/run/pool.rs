@@ -16,8 +16,8 @@ const IDLE_SPIN: Duration = Duration::from_micros(30);
 /// How long a busy thread may sit on news, so that one wake-up tells of many runs.
 const LONGEST_SILENCE: Duration = Duration::from_micros(250);
 
-/// A piece of work takes at least as long as looking at this many stalled runs.
-const STALLS_PER_PIECE: usize = 32;
+/// About what it takes to look at a stalled run.
+const STALL_TIME: Duration = Duration::from_nanos(250);
 
 const IDLE_LIFETIME: Duration = Duration::from_secs(1);
 /// Beyond this many idle threads in all pools, as when each request makes a pool, they retire sooner.
@@ -155,16 +155,25 @@ impl Untold {
     }
 }
 
-/// Steps a run while it advances, up to `steps` times. The turn has stalled only if its first step did.
-fn take_turn(run: &Run, steps: usize, untold: &mut Untold) -> Step {
-    for taken in 0..steps {
+/// Steps a run once, and then on while it advances, for as long as `stalls` stalled runs take. The
+/// turn has stalled only if its first step did.
+fn take_turn(run: &Run, stalls: usize, untold: &mut Untold) -> Step {
+    let mut take_step = || {
         let (step, news) = run.step(false);
         news.into_iter().for_each(|news| untold.add(news));
         untold.tell_if_old();
-        match step {
+        step
+    };
+    let first = take_step();
+    if first != Step::Advanced || stalls == 0 {
+        return first;
+    }
+    let (started, time) = (Instant::now(), STALL_TIME * stalls.try_into().unwrap_or(u32::MAX));
+    while started.elapsed() < time {
+        match take_step() {
             Step::Advanced => {}
-            Step::Stalled(_) if taken > 0 => break,
-            step => return step,
+            Step::Stalled(_) => break,
+            Step::Quiet => return Step::Quiet,
         }
     }
     Step::Advanced
@@ -257,7 +266,7 @@ impl Shared {
             if must_wake {
                 self.work_arrived.notify_one();
             }
-            let step = take_turn(&run, 1 + stalls / STALLS_PER_PIECE, untold);
+            let step = take_turn(&run, stalls, untold);
             (step, run.take_successor(), (step != Step::Quiet).then_some(run))
         });
         state.runs.extend(run.into_iter().chain(successor));
@@ -329,7 +338,7 @@ impl Shared {
 #[test]
 fn a_run_with_work_is_not_held_to_one_step_a_round() {
     use crate::{Cpu, Outputs, Report, Status};
-    const STALLED: usize = 100 * STALLS_PER_PIECE;
+    const STALLED: usize = 10_000;
     const PIECES: usize = 200;
     static LOOKS: AtomicUsize = AtomicUsize::new(0);
 
@@ -354,6 +363,6 @@ fn a_run_with_work_is_not_held_to_one_step_a_round() {
     cpu.pool.spawn(&busy);
     assert!(busy.wait(super::Wait { helps: false, ..Default::default() }));
     let rounds = busy.take_report().unwrap().outputs.unwrap().completed;
-    assert!(rounds <= 3, "{rounds} rounds");
+    assert!(rounds < PIECES / 4, "{rounds} rounds");
     assert!(stalled.iter().all(|run| run.stop()));
 }
