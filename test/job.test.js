@@ -288,6 +288,16 @@ test("an allocator's memory holds the fields, and losing it is a status", (t) =>
   t.is(job.execute(), Status.JobCorrupted);
 });
 
+test("a run whose outputs went with the allocator's memory has not succeeded", async (t) => {
+  for (const ask of ['check', 'settled', 'wait']) {
+    const fields = new ArrayBuffer(256);
+    const job = new Job(Path.Software, undefined, () => fields);
+    t.is(job.execute(), Status.Ok);
+    detach(fields);
+    t.is(await job[ask](), Status.JobCorrupted);
+  }
+});
+
 test('a direct call does what it can and declines the rest untouched', (t) => {
   const [data, dst] = [noise(100), alloc(100)];
   const [move, compare] = [new DirectCall(Operation.MemMove), new DirectCall(Operation.Compare)];

@@ -54,8 +54,8 @@ export class Batch {
   #invokedLength = 0;
   #hasRun = false;
   #prepared = Word.NONE;
-  /** The prepared tasks go when this is collected. */
-  #owner: object | null = null;
+  /** The views of the prepared tasks, which go when this is collected. */
+  #owner: unknown[] | null = null;
   /** One view of each buffer that the prepared tasks use, to notice if it is transferred. */
   #sentinels: View[] = [];
 
@@ -196,7 +196,7 @@ export class Batch {
     call[Word.PREPARED_BATCH] = this.#prepared;
     call[Word.NEWLY_PREPARED_BATCH] = Word.NONE;
     // Holding buffers for a batch that runs only once would just delay their release.
-    const owner = this.#hasRun ? (this.#owner ??= {}) : null;
+    const owner = this.#hasRun ? (this.#owner ??= this.views.slice()) : null;
     if (this.#prepared !== Word.NONE) native(this.words, owner);
     else if (this.count > MOST_SLOTS_AS_ARGUMENTS) native(this.words, owner, this.views);
     else native(this.words, owner, ...this.views);
@@ -219,12 +219,12 @@ export class Batch {
 
   #forget(): void {
     const prepared = this.#prepared;
-    this.#hasRun = false;
-    if (prepared === Word.NONE) return;
     // First, since a released handle may soon stand for another batch.
     this.#prepared = Word.NONE;
-    this.#sentinels = [];
+    this.#hasRun = false;
     this.#owner = null;
+    if (prepared === Word.NONE) return;
+    this.#sentinels = [];
     session.release(prepared);
   }
 

@@ -140,8 +140,11 @@ export class Flight {
   #land(): void {
     // If native code never saw the job, its owner stays as it was.
     const isUnknown = call[Word.REPLY] === Word.REPLY_UNKNOWN;
+    // A device that missed its timeout can still reach the views.
     if (!isUnknown && call[Word.STRANDING] !== 0)
-      strand(this.#batch?.views ?? [this.#first, this.#second, this.#third, this.#fourth]);
+      calls.keepViews(
+        this.#batch?.views.slice() ?? [this.#first, this.#second, this.#third, this.#fourth],
+      );
     this.#status = isUnknown ? Status.Cancelled : this.#owner!.takeReply(this.#batch, this.#names);
   }
 
@@ -159,11 +162,6 @@ export class Flight {
     this.#owner = this.#batch = null;
     this.#first = this.#second = this.#third = this.#fourth = undefined;
   }
-}
-
-/** Keeps the views of the job whose reply is in the call block, until its late device has answered. */
-export function strand(views: unknown[]): void {
-  calls.keepViews([...views]);
 }
 
 /** Has every job that has finished take its outputs and let go of its buffers. */

@@ -7,7 +7,7 @@ import { FIELD_NAMES, Fields, readWide, writeBigint } from './fields.js';
 import type { QueueInfo } from '../platforms/types.js';
 import { Platform } from '../platforms/platform.js';
 import { call, calls, session } from '../native/session.js';
-import { Flight, prepareToSubmit, strand } from './flight.js';
+import { Flight, prepareToSubmit } from './flight.js';
 import type { FieldNames } from './names.js';
 import { withTimersRun } from './turns.js';
 import { ThreadPool } from '../platforms/thread-pool.js';
@@ -150,7 +150,6 @@ export class Job extends Fields {
     if (obstacle !== undefined) return obstacle;
     this.#noteGiven();
     this.#invoke(execute, calls.executeBatch, batch);
-    if (call[Word.STRANDING] !== 0) strand(this.#views(batch));
     return this.takeReply(batch, this.names);
   }
 
@@ -179,7 +178,7 @@ export class Job extends Fields {
   check(): Status {
     if (this.#flight?.poll() === BeingProcessed) return BeingProcessed;
     this.#flight = null;
-    return this.#status === Ok && this.#hasRun ? this.#succeed() : this.#status;
+    return this.#outcome();
   }
 
   /** Blocks until the job has finished. After `timeoutMs` it gives `BeingProcessed`, and the job goes on. */
@@ -195,7 +194,7 @@ export class Job extends Fields {
    * lets timers run, even if every job has finished already.
    */
   settled(): Promise<Status> {
-    return this.#flight?.settled() ?? withTimersRun(this.#status);
+    return this.#flight?.settled() ?? withTimersRun(this.#outcome());
   }
 
   /**
@@ -291,10 +290,6 @@ export class Job extends Fields {
     else native(this.source1, this.source2, this.destination1, this.destination2);
   }
 
-  #views(batch: Batch | null): unknown[] {
-    return batch?.views ?? [this.source1, this.source2, this.destination1, this.destination2];
-  }
-
   #loadRoute(): void {
     const { handle, queues } = (this.#platformUsed = this.#platform ?? Platform.host());
     call[Word.PLATFORM] = handle;
@@ -336,15 +331,14 @@ export class Job extends Fields {
       words[Word.DESTINATION_LENGTH] = words[Word.DELTA_SIZE] = call[Word.DELTA_SIZE]!;
       words[Word.DESTINATION_LENGTH + 1] = 0;
     }
-    if (status !== Ok) return this.#conclude(status, session.message(names));
-    this.#conclude(Ok, '');
-    return this.#succeed();
+    this.#conclude(status, status === Ok ? '' : session.message(names));
+    return this.#outcome();
   }
 
-  /** A run has succeeded only if its outputs can still be read. */
-  #succeed(): Status {
-    const isLost = this.words[Word.OPERATION] === undefined;
-    return isLost ? this.#conclude(Status.JobCorrupted, MEMORY_GONE) : Ok;
+  /** The last status. A run has succeeded only if its outputs can still be read. */
+  #outcome(): Status {
+    const isLost = this.#status === Ok && this.#hasRun && this.words[Word.OPERATION] === undefined;
+    return isLost ? this.#conclude(Status.JobCorrupted, MEMORY_GONE) : this.#status;
   }
 
   #readDevice(): { queue: string; exchange: Uint32Array } {

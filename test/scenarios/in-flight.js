@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { runInNewContext } from 'node:vm';
 import { parentPort } from 'node:worker_threads';
 import * as dml from 'dml-node';
 import { Job, Operation, Path, Status } from 'dml-node/lowlevel';
@@ -303,20 +304,37 @@ export default {
   },
 
   async "a timed-out job's views are kept until its own device answers, and no longer"() {
-    const [platforms, views] = [[], []];
-    for (const run of [execute, submit, execute, submit]) {
-      const platform = Platform.emulate({ timeoutMs: 10 });
-      platform.pause();
-      platforms.push(platform);
-      views.push(new WeakRef(new Uint8Array(4096)));
-      const { message } = await run(hardware.on(platform), fill, PATTERN, views.at(-1).deref());
-      assert.match(message, /did not answer/);
+    const timesOut = (run) => async (call) =>
+      assert.match((await run(...call)).message, /did not answer/);
+    const interrupted = (call) =>
+      assert.throws(
+        () => runInNewContext('for (;;) run()', { run: () => execute(...call) }, { timeout: 5 }),
+        /timed out/,
+      );
+    const inSequence = (earlierRuns) => (view) => {
+      const sequence = new Sequence(1);
+      sequence.add(fill, PATTERN, view);
+      for (let run = 0; run < earlierRuns; run++) execute(software, batch, sequence);
+      return [batch, sequence];
+    };
+    const cases = [timesOut(execute), timesOut(submit), interrupted].flatMap((run) =>
+      [(view) => [fill, PATTERN, view], inSequence(0), inSequence(3)].map((make) => ({
+        run,
+        make,
+      })),
+    );
+    for (const each of cases) {
+      each.platform = Platform.emulate({ timeoutMs: 50 });
+      each.platform.pause();
+      each.view = new WeakRef(new Uint8Array(4096));
+      await each.run([hardware.on(each.platform), ...each.make(each.view.deref())]);
     }
-    const kept = async () => (await collect(), views.map((view) => view.deref() !== undefined));
-    assert.deepEqual(await kept(), [true, true, true, true]);
-    for (const platform of platforms.slice(2)) platform.resume();
-    while ((await kept()).slice(2).includes(true));
-    assert.deepEqual(await kept(), [true, true, false, false]);
+    const kept = async () => (await collect(), cases.filter(({ view }) => view.deref()).length);
+    for (const [answered, { platform }] of cases.entries()) {
+      assert.equal(await kept(), cases.length - answered);
+      platform.resume();
+      while ((await kept()) === cases.length - answered);
+    }
   },
 
   async 'child processes can be started in flight'() {

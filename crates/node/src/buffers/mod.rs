@@ -64,7 +64,7 @@ struct Stranded {
     run: Arc<Run>,
     holds: Holds,
     /// An addon may free a buffer's bytes along with its object, which a hold does not keep.
-    views: Option<Reference>,
+    views: Vec<Reference>,
 }
 
 pub(crate) struct Keeper {
@@ -111,7 +111,7 @@ impl Keeper {
     }
 
     /// Lets go of a finished run's buffers, as soon as no device can reach them. If one still can,
-    /// JavaScript must pass the job's views to [`Self::keep_views`].
+    /// whoever has the job's views must pass them to [`Self::keep_views`].
     pub(crate) fn end(&self, Loan(key): Loan) -> Option<Stranding> {
         let mut loans = self.loans.borrow_mut();
         let late = loans.open.try_remove(key as usize).filter(|(run, _)| !run.is_quiet());
@@ -121,10 +121,12 @@ impl Keeper {
         stranding
     }
 
-    /// Keeps an array of views for as long as the loan is stranded.
-    pub(crate) fn keep_views(&self, stranding: Stranding, views: Value) {
-        if let Some(loan) = self.loans.borrow_mut().stranded.get_mut(&stranding) {
-            loan.views = loan.views.take().or_else(|| Reference::new(views, true).ok());
+    /// Keeps a job's views, or arrays of them, for as long as its loan is stranded.
+    pub(crate) fn keep_views(&self, stranding: Stranding, views: &[Value]) {
+        let mut loans = self.loans.borrow_mut();
+        if let Some(loan) = loans.stranded.get_mut(&stranding).filter(|loan| loan.views.is_empty())
+        {
+            loan.views.extend(views.iter().filter_map(|&view| Reference::new(view, true).ok()));
         }
     }
 
@@ -163,7 +165,7 @@ impl Loans {
             if let Some(stranding) = Stranding::new(self.last_stranding)
                 && !self.stranded.contains_key(&stranding)
             {
-                self.stranded.insert(stranding, Stranded { run, holds, views: None });
+                self.stranded.insert(stranding, Stranded { run, holds, views: Vec::new() });
                 return stranding;
             }
         }
@@ -171,7 +173,7 @@ impl Loans {
 
     /// Nobody is left to want the results.
     fn stop_all(&mut self) {
-        let open = self.open.drain().map(|(run, holds)| Stranded { run, holds, views: None });
+        let open = self.open.drain().map(|(run, holds)| Stranded { run, holds, views: Vec::new() });
         let all = Vec::from_iter(mem::take(&mut self.stranded).into_values().chain(open));
         all.iter().for_each(|loan| loan.run.cancel());
         for Stranded { run, holds, views: _views } in all {

@@ -18,8 +18,8 @@ pub(super) fn slots(words: Value) -> impl ExactSizeIterator<Item = Slot> {
 #[derive(Clone, Copy)]
 pub(super) struct BatchArguments<'a> {
     pub(super) words: Value,
-    /// If this is an object and the buffers can be held, the tasks are kept for it, under a handle
-    /// that is left in the call block.
+    /// Null, or an array of all the views. If the buffers can be held, the tasks are kept for that,
+    /// under a handle that is left in the call block.
     owner: Value,
     /// Four views a slot, or one array of them. Node-API hands over an argument far faster than an
     /// element, but the stack has room for only so many.
@@ -60,7 +60,7 @@ pub(super) fn tasks(
     if let Some(Resource::PreparedBatch(work, holds)) =
         state.live()?.resources.get(block.get(words::PREPARED_BATCH))
     {
-        return Ok((work.clone(), Memory::Held(Rc::clone(holds))));
+        return Ok((work.clone(), Memory::Held(Rc::clone(holds), owner)));
     }
     let views = match views {
         [array] => array.elements(4 * count).map(Cow::Owned),
@@ -86,7 +86,7 @@ pub(super) fn tasks(
         let prepared = Resource::PreparedBatch(work.clone(), Rc::clone(&holds));
         let handle = state.give(&mut live.resources, owner, prepared);
         block.set(words::NEWLY_PREPARED_BATCH, handle.unwrap_or(words::NONE));
-        return Ok((work, Memory::Held(holds)));
+        return Ok((work, Memory::Held(holds, owner)));
     }
     Ok((work, memory))
 }

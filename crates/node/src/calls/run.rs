@@ -159,8 +159,9 @@ fn launch(
     // SAFETY: the work is validated. `see_through` lends its buffers to the run, or has it quiet
     // before JavaScript runs again.
     let run = unsafe { dml_job::start(Request { work, cpu, route, after }) };
-    let reply = Started { run, kind, scope, holds, pool, summary, batch_words }
-        .see_through(state, keeper, tickets, ticket);
+    let reply =
+        Started { run, kind, scope, holds, views: memory.views(), pool, summary, batch_words }
+            .see_through(state, keeper, tickets, ticket);
     trial.into_iter().for_each(Trial::end);
     reply
 }

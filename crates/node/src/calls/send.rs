@@ -47,6 +47,7 @@ fn launch(state: &State, lists: [Value; 2], ticket: Ticket) -> Attempt<Option<Re
         kind: Kind::Devices,
         scope: Scope::of(Some(&backend.platform)),
         holds,
+        views: &seen,
         pool: None,
         // The record is the whole outcome, so there are no outputs to name.
         summary: Summary { job: Outline::new(&Job::default(), Opcode::Nop), task_count: 0 },

@@ -25,6 +25,7 @@ pub(super) struct Started<'a> {
     pub(super) scope: Scope,
     /// Without them, the run is quiet before the call returns.
     pub(super) holds: Option<Holds>,
+    pub(super) views: &'a [Value],
     /// `None` for the package's own.
     pub(super) pool: Option<&'a Arc<Pool>>,
     pub(super) summary: Summary,
@@ -41,7 +42,7 @@ impl Started<'_> {
         tickets: &mut Tickets,
         ticket: Option<Ticket>,
     ) -> Attempt<Option<Reply>> {
-        let Self { run, kind, scope, holds, pool, summary, batch_words } = self;
+        let Self { run, kind, scope, holds, views, pool, summary, batch_words } = self;
         let (caller_helps, pool) = (pool.is_none(), pool.unwrap_or(&state.cpu.pool));
         let loan = holds.map(|holds| keeper.lend(&run, holds));
 
@@ -71,7 +72,8 @@ impl Started<'_> {
                 tickets.completions.enter(&run, words::NONE, scope);
                 pool.watch(&run);
             }
-            stranding = keeper.end(loan);
+            // JavaScript may be interrupted as this call returns, so the views cannot be left to it.
+            stranding = keeper.end(loan).inspect(|&stranding| keeper.keep_views(stranding, views));
             keeper.sweep();
             tickets.keep_alive(keeper, state.block);
         } else if !run.is_quiet() {

@@ -65,7 +65,7 @@ pub(super) fn next_finished(state: &State, []: [Value; 0]) -> Attempt<()> {
 /// Keeps the views of the job whose reply is in the call block, if its loan is stranded.
 pub(super) fn keep_views(state: &State, [views]: [Value; 1]) -> Attempt<()> {
     if let Some(stranding) = Stranding::new(state.block.get(words::STRANDING)) {
-        state.live()?.keeper.keep_views(stranding, views);
+        state.live()?.keeper.keep_views(stranding, &[views]);
     }
     Ok(())
 }

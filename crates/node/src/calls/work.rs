@@ -17,14 +17,23 @@ pub(super) type Seen = SmallVec<[Value; 3]>;
 pub(super) enum Memory {
     /// Good until JavaScript next runs.
     Seen(Seen),
-    Held(Rc<Holds>),
+    /// Those of a prepared batch, with the array of their views.
+    Held(Rc<Holds>, Value),
 }
 
 impl Memory {
     pub(super) fn hold(&self, keeper: &Keeper) -> Option<Holds> {
         match self {
             Self::Seen(views) => keeper.hold(views),
-            Self::Held(holds) => Some(holds.share()),
+            Self::Held(holds, _) => Some(holds.share()),
+        }
+    }
+
+    /// The views, or an array of them.
+    pub(super) fn views(&self) -> &[Value] {
+        match self {
+            Self::Seen(views) => views,
+            Self::Held(_, array) => std::slice::from_ref(array),
         }
     }
 }
