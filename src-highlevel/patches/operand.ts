@@ -2,6 +2,9 @@ import { type Bytes, addressOf, byteLength, makeView } from '../../src-lowlevel/
 import { DmlError } from '../error.js';
 import { type Span, WORD_BYTES } from './format.js';
 
+/** What each part was cut from. An addon may free a buffer's bytes along with its object. */
+const wholes = new WeakMap<Uint8Array, Bytes>();
+
 /** A caller's view, which may be transferred or resized at any await. */
 export class Operand {
   readonly name: string;
@@ -35,7 +38,9 @@ export class Operand {
   /** The view is good until the next await. */
   part({ offset, length }: Span): Uint8Array {
     this.checkIntact();
-    return makeView(this.#data, offset, length);
+    const part = makeView(this.#data, offset, length);
+    wholes.set(part, this.#data);
+    return part;
   }
 
   disturbed(how: string): DmlError {

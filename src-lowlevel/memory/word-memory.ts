@@ -10,6 +10,8 @@ export type Allocator = (size: number) => Bytes;
 const SLAB_BYTES = 4096;
 let slab = new ArrayBuffer(0);
 let slabUsed = 0;
+/** What each allocator returned. An addon may free a buffer's bytes along with its object. */
+const supplied = new WeakMap<Uint32Array, Bytes>();
 
 /** `count` zeroed words, from the allocator if there is one. */
 export function allocateWords(count: number, allocator: Allocator | undefined): Uint32Array {
@@ -35,5 +37,7 @@ function fromAllocator(count: number, allocator: Allocator): Uint32Array {
       `the allocator was asked for ${size} bytes and returned ${given}; return at least as many as asked`,
     );
   }
-  return new Uint32Array(bufferOf(memory), 4 * Math.ceil(offsetOf(memory) / 4), count).fill(0);
+  const words = new Uint32Array(bufferOf(memory), 4 * Math.ceil(offsetOf(memory) / 4), count);
+  supplied.set(words, memory);
+  return words.fill(0);
 }

@@ -337,6 +337,20 @@ export default {
     }
   },
 
+  async "an allocator's buffer is kept as long as its job, and a patch's as long as a late device"() {
+    const views = [];
+    const watched = (size) => views[views.push(new WeakRef(new Uint8Array(size))) - 1].deref();
+    const owners = [new Job(Path.Software, undefined, watched), new Sequence(1, watched)];
+    const platform = Platform.emulate({ timeoutMs: 10 });
+    platform.pause();
+    await assert.rejects(
+      dml.createPatch(watched(4096), watched(4096), { path: hardware.on(platform) }),
+      { message: /did not answer/ },
+    );
+    await collect();
+    assert.equal(views.filter((view) => view.deref()).length, owners.length + 2);
+  },
+
   async 'child processes can be started in flight'() {
     const data = noise(32 * MiB);
     const paths = [software, hardware.on(Platform.emulate({ maxTransferSize: 4096 }))];
