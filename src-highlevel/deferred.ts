@@ -53,10 +53,21 @@ export class Deferred implements Work {
     this.#begin().abort();
   }
 
-  readonly #task = async (): Promise<void> => {
-    await this.#begin().ended();
-    this.onEnded?.();
+  readonly #task = (): Promise<void> => {
+    // This also carries on, from a fresh stack, if what follows is interrupted.
+    const ended = Promise.resolve().then(() => this.#finish());
+    try {
+      this.#begin();
+    } catch {
+      // Only a stack overflow comes here.
+    }
+    return ended;
   };
+
+  async #finish(): Promise<void> {
+    await this.#begin().ended();
+    this.poll();
+  }
 
   #abandon(message: string): void {
     if (!this.#wasTried)

@@ -108,22 +108,60 @@ async function sweep(dml, interrupt) {
 
 const STATEMENT = /^(\t+)(?=(?:if|for) \(|(?:const |let |return\b|this\.|[\w$]+[.([]).*;$)/gm;
 
+/** A copy of the package, and a way to call it so that only the first so many of its lines run. */
+function interruptible() {
+  let linesLeft = Infinity;
+  globalThis.nextLine = () => {
+    if (linesLeft-- <= 0) throw new RangeError('interrupted');
+  };
+  const interrupt = (action, point) => {
+    linesLeft = point;
+    try {
+      action();
+    } finally {
+      linesLeft = Infinity;
+    }
+  };
+  return [secondCopy((text) => text.replace(STATEMENT, '$1nextLine();')), interrupt];
+}
+
 export default {
   async 'nothing is lost whichever line is the last to run'() {
-    let linesLeft = Infinity;
-    globalThis.nextLine = () => {
-      if (linesLeft-- <= 0) throw new RangeError('interrupted');
-    };
-    const dml = secondCopy((text) => text.replace(STATEMENT, '$1nextLine();'));
-    const interruptions = await sweep(dml, (action, point) => {
-      linesLeft = point;
-      try {
-        action();
-      } finally {
-        linesLeft = Infinity;
-      }
-    });
+    const interruptions = await sweep(...interruptible());
     assert.ok(interruptions > 500, `only ${interruptions} lines were tried`);
+  },
+
+  async "an executor's task goes on by itself from any line but its first"() {
+    const [{ ExecutionInterface, crc, software, submit }, interrupt] = interruptible();
+    for (const part of [data.subarray(0, 64), data]) {
+      for (let point = 1; point < 150; point++) {
+        const tasks = [];
+        const custom = new ExecutionInterface({ executor: (task) => tasks.push(task) });
+        const promise = submit(software, crc, part, custom).then();
+        try {
+          interrupt(tasks[0], point);
+        } catch (error) {
+          assert.ok(error instanceof RangeError, error);
+        }
+        assert.equal((await promise).crcValue, part === data ? expected : slowCrc(part));
+      }
+    }
+  },
+
+  async 'a handler is fulfilled although an overflow has rejected its wait'() {
+    const { Platform, hardware, nop, submit } = highLevel;
+    const [platform, RealPromise] = [Platform.emulate(), Promise];
+    platform.pause();
+    const handler = submit(hardware.on(platform), nop);
+    // This is what comes of an overflow in a promise's executor.
+    globalThis.Promise = function () {
+      return RealPromise.reject(new RangeError('Maximum call stack size exceeded'));
+    };
+    const promise = handler.then();
+    globalThis.Promise = RealPromise;
+    await sleep(1);
+    platform.resume();
+    assert.deepEqual(await promise, { status: 'ok' });
   },
 
   async 'nothing is lost when the stack overflows'() {
