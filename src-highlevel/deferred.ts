@@ -11,7 +11,7 @@ export class Deferred implements Work {
   #call: Call | undefined;
   #work: Work | undefined;
   #wasTried = false;
-  readonly #waiting: ((work: Work) => void)[] = [];
+  readonly #waiting: (() => void)[] = [];
   /** Told once there is a result. */
   onEnded: (() => void) | undefined;
 
@@ -45,7 +45,9 @@ export class Deferred implements Work {
 
   ended(): Promise<unknown> {
     if (this.#work) return this.#begin().ended();
-    return new Promise<Work>((resolve) => this.#waiting.push(resolve)).then((work) => work.ended());
+    // A stack overflow in the executor rejects the promise, and a handler runs on a fresh stack.
+    const again = (): Promise<unknown> => this.ended();
+    return new Promise<void>((resolve) => this.#waiting.push(resolve)).then(again, again);
   }
 
   abort(): void {
@@ -83,7 +85,7 @@ export class Deferred implements Work {
       this.#wasTried = true;
       this.#work = hasStarted ? new Running(call) : start(call);
     }
-    for (const announce of this.#waiting) announce(this.#work);
+    for (const announce of this.#waiting) announce();
     this.#call = undefined;
     return this.#work;
   }

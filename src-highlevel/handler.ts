@@ -39,15 +39,11 @@ export class Handler<Outcome extends Result = Result> implements PromiseLike<Out
     onFulfilled?: ((result: Outcome) => Fulfilled | PromiseLike<Fulfilled>) | null,
     onRejected?: ((reason: unknown) => Rejected | PromiseLike<Rejected>) | null,
   ): Promise<Fulfilled | Rejected> {
-    const deliver = (): Fulfilled | PromiseLike<Fulfilled | Rejected> => {
-      const result = this.#work.poll() as Outcome | undefined;
-      // Only a stack overflow ends the wait early, and this is on a fresh stack.
-      if (result === undefined) return this.then(onFulfilled, onRejected);
-      return typeof onFulfilled === 'function'
-        ? onFulfilled(result)
-        : (result as unknown as Fulfilled);
-    };
-    return this.#work.ended().then(deliver, deliver) as Promise<Fulfilled | Rejected>;
+    const give =
+      typeof onFulfilled === 'function'
+        ? onFulfilled
+        : (result: Outcome) => result as unknown as Fulfilled;
+    return this.#work.ended().then(() => give(this.get()), onRejected);
   }
 
   /** As a promise's. A failure is a status, so `onRejected` is never called. */

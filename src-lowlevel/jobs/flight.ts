@@ -127,9 +127,11 @@ export class Flight {
       // No call comes between counting it and noting that, so it is counted once.
       this.#resolve = tellNobody;
     }
-    if (this.#promise === undefined || this.#resolve === tellNobody)
-      this.#promise = new Promise((resolve) => (this.#resolve = resolve));
-    return this.#promise;
+    if (this.#promise !== undefined && this.#resolve !== tellNobody) return this.#promise;
+    const promise = new Promise<Status>((resolve) => (this.#resolve = resolve));
+    // A stack overflow in its executor rejects a promise, and a handler runs on a fresh stack.
+    if (this.#resolve === tellNobody) return promise.catch(() => this.settled() ?? this.#status);
+    return (this.#promise = promise);
   }
 
   cancel(): void {

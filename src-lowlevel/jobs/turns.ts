@@ -30,7 +30,9 @@ export function withTimersRun<Value>(value: Value): Promise<Value> {
   }
   if (!isOverdue()) return Promise.resolve(value);
   calls.awaitTurn();
-  return new Promise((resolve) => waiting.push(() => resolve(value)));
+  // A stack overflow in the executor rejects the promise, which only cuts the wait short.
+  const give = (): Value => value;
+  return new Promise<void>((resolve) => waiting.push(resolve)).then(give, give);
 }
 
 /** Call it whenever the bell has rung. */

@@ -148,20 +148,25 @@ export default {
     }
   },
 
-  async 'a handler is fulfilled although an overflow has rejected its wait'() {
-    const { Platform, hardware, nop, submit } = highLevel;
-    const [platform, RealPromise] = [Platform.emulate(), Promise];
+  async "a wait is fulfilled although the stack overflows in its promise's executor"() {
+    const { ExecutionInterface, Platform, hardware, nop, submit } = highLevel;
+    const [platform, RealPromise, tasks] = [Platform.emulate(), Promise, []];
     platform.pause();
-    const handler = submit(hardware.on(platform), nop);
-    // This is what comes of an overflow in a promise's executor.
+    const job = new lowLevel.Job(lowLevel.Path.Hardware, platform);
+    job.submit();
+    const later = new ExecutionInterface({ executor: (task) => tasks.push(task) });
+    const handlers = [undefined, later].map((custom) => submit(hardware.on(platform), nop, custom));
+    // This is what comes of such an overflow.
     globalThis.Promise = function () {
       return RealPromise.reject(new RangeError('Maximum call stack size exceeded'));
     };
-    const promise = handler.then();
+    const promises = [job.settled(), ...handlers.map((handler) => handler.then())];
     globalThis.Promise = RealPromise;
     await sleep(1);
+    tasks[0]();
     platform.resume();
-    assert.deepEqual(await promise, { status: 'ok' });
+    const ok = { status: 'ok' };
+    assert.deepEqual(await Promise.all(promises), [lowLevel.Status.Ok, ok, ok]);
   },
 
   async 'nothing is lost when the stack overflows'() {
