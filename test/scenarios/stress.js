@@ -2,7 +2,7 @@
 // many times.
 
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
+import { addAbortListener, once } from 'node:events';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { runInNewContext } from 'node:vm';
 import { parentPort } from 'node:worker_threads';
@@ -58,6 +58,10 @@ export async function churn({ addon }) {
   const actForEver = () => {
     for (;;) act();
   };
+  // Node loads these on first use, and they stay broken if that is interrupted.
+  const first = new AbortController();
+  addAbortListener(first.signal, () => detach(new ArrayBuffer(8)));
+  first.abort();
   parentPort.postMessage('started');
   for (; ; await nextTurn()) {
     if (Math.random() < 0.3)
