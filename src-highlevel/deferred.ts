@@ -15,18 +15,26 @@ export class Deferred implements Work {
   /** Told once there is a result. */
   onEnded: (() => void) | undefined;
 
-  constructor(call: Call, executor: Executor) {
+  constructor(call: Call) {
     this.#call = call;
-    const scheduled = executor(this.#task);
-    // An executor that fails will never call the task, and whoever awaits must not wait for ever.
-    Promise.resolve(scheduled).catch((error: unknown) => {
-      const cause = error instanceof Error ? error.message : 'it gave no Error';
-      this.#abandon(
-        `the executor failed before it started the work (${cause}); mend it and submit again`,
-      );
-      this.poll();
-    });
   }
+
+  /** Hands its task to an executor. One that fails will never call it, and nobody must wait for that. */
+  schedule(executor: Executor): void {
+    try {
+      Promise.resolve(executor(this.#task)).catch(this.#noteFailedExecutor);
+    } catch (error) {
+      this.#noteFailedExecutor(error);
+      throw error;
+    }
+  }
+
+  readonly #noteFailedExecutor = (error: unknown): void => {
+    this.#abandon(
+      `the executor failed before it started the work (${causeOf(error)}); mend it and submit again`,
+    );
+    this.poll();
+  };
 
   get accepted(): boolean {
     return this.#work?.accepted ?? true;
@@ -61,20 +69,28 @@ export class Deferred implements Work {
     try {
       this.#begin();
     } catch {
-      // Only a stack overflow comes here.
+      // A stack overflow will not recur, and any other failure becomes the result.
     }
     return ended;
   };
 
   async #finish(): Promise<void> {
-    await this.#begin().ended();
+    try {
+      this.#begin();
+    } catch (error) {
+      this.#fail(`the work could not be started (${causeOf(error)}); mend that and submit again`);
+    }
+    await this.ended();
     this.poll();
   }
 
   #abandon(message: string): void {
-    if (!this.#wasTried)
-      this.#work ??= new Finished(refuse(this.#call!.plan, 'execution_failed', message), false);
+    if (!this.#wasTried) this.#fail(message);
     this.#begin();
+  }
+
+  #fail(message: string): void {
+    this.#work ??= new Finished(refuse(this.#call!.plan, 'execution_failed', message), false);
   }
 
   /** If this is interrupted, calling it again carries on, and never runs the job twice. */
@@ -89,6 +105,11 @@ export class Deferred implements Work {
     this.#call = undefined;
     return this.#work;
   }
+}
+
+function causeOf(error: unknown): string {
+  const message: unknown = error instanceof Error ? error.message : undefined;
+  return typeof message === 'string' ? message : 'it gave no Error';
 }
 
 /** Whether a job that was new has been submitted. */

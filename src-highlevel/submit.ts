@@ -4,7 +4,7 @@ import { loadBlocks } from './blocks.js';
 import { load, refuse, resultOf } from './call.js';
 import { Deferred } from './deferred.js';
 import { tryDirect, tryOtherDirect } from './execute.js';
-import { ExecutionInterface } from './execution-interface.js';
+import { ExecutionInterface, type Executor } from './execution-interface.js';
 import { HAND_OVER_BYTES } from './generated/limits.js';
 import { Handler } from './handler.js';
 import { unload } from './jobs.js';
@@ -77,6 +77,8 @@ function submitJob(
   // The low level keeps the buffers for as long as the work needs them, and no longer.
   if (work instanceof Running) unload(call.job);
   if (signal && !(work instanceof Finished)) abortWith(signal, work);
+  // Last, so that the signal governs the work even if the executor starts it and then throws.
+  if (work instanceof Deferred) work.schedule(executor as Executor);
   return work;
 }
 
@@ -89,7 +91,5 @@ function dispatch(
   if (executor instanceof ThreadPool) job.threadPool = executor;
   if (typeof executor !== 'function') return start(call);
   const verdict = job.validate();
-  return verdict === Status.Ok
-    ? new Deferred(call, executor)
-    : refused(call, resultOf(plan, verdict, job));
+  return verdict === Status.Ok ? new Deferred(call) : refused(call, resultOf(plan, verdict, job));
 }

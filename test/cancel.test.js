@@ -68,6 +68,31 @@ test('no listener is left by an executor that fails, or never starts its task', 
   for (const { signal } of [first, second]) t.deepEqual(getEventListeners(signal, 'abort'), []);
 });
 
+test('an executor that throws leaves no work that the signal cannot stop', async (t) => {
+  for (const startsIt of [true, false]) {
+    const [[platform, path], dst, tasks] = [pausedDevice(), alloc(64), []];
+    const [controller, custom] = abortable({
+      executor(task) {
+        tasks.push(task);
+        if (startsIt) task();
+        throw new Error('full');
+      },
+    });
+    t.throws(() => submit(path, fill, PATTERN, dst, custom), { message: 'full' });
+    if (startsIt) controller.abort();
+    const ended = tasks[0]();
+    platform.resume();
+    await ended;
+    t.deepEqual([dst, getEventListeners(controller.signal, 'abort')], [Buffer.alloc(64), []]);
+  }
+});
+
+test("an executor's failure is a result, whatever its message is", async (t) => {
+  const error = Object.assign(new Error(), { message: Symbol() });
+  const [, custom] = abortable({ executor: () => Promise.reject(error) });
+  t.is((await submit(software, nop, custom)).status, 'execution_failed');
+});
+
 test('work that has finished keeps its result, and leaves no listener', async (t) => {
   const [[controller, custom], data] = [abortable(), noise(MiB)];
   await submit(software, crc, data, custom);

@@ -91,3 +91,14 @@ testScenarios(test, 'hostile', hostile);
 testScenarios(whereHeld, 'crowd', crowd, {
   DML_EMULATOR: join(ROOT, 'test/fixtures/small-queues.conf'),
 });
+
+test.serial('work that cannot be started when its turn comes has a result', async (t) => {
+  const source = `import { ExecutionInterface, Platform, hardware, nop, submit } from 'dml-node';
+    const handler = submit(hardware, nop, new ExecutionInterface({ executor: setImmediate }));
+    Platform.host().close();
+    process.env.DML_EMULATOR = 'no-such-model';
+    console.log((await handler).message);`;
+  const { code, stdout } = await evaluate(source, { env: { DML_EMULATOR: '1' } });
+  t.is(code, 0);
+  t.regex(stdout, /could not be started.*no-such-model/);
+});
