@@ -112,8 +112,11 @@ impl Device {
     }
 
     fn run(&self, descriptor: Descriptor) -> Record {
-        let slot = RecordSlot::default();
-        assert!(self.offer(aimed(descriptor, &slot)));
+        let (slot, start) = (RecordSlot::default(), Instant::now());
+        while !self.offer(aimed(descriptor, &slot)) {
+            assert!(start.elapsed() < Duration::from_secs(60), "the queue never had room");
+            std::thread::yield_now();
+        }
         wait(&slot)
     }
 
