@@ -4,7 +4,7 @@
 import assert from 'node:assert/strict';
 import { addAbortListener, once } from 'node:events';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { runInNewContext } from 'node:vm';
+import { createContext, runInContext } from 'node:vm';
 import { parentPort } from 'node:worker_threads';
 import * as dml from 'dml-node';
 import { KiB, MiB, PATTERN, detach } from '../support/data.js';
@@ -58,6 +58,8 @@ export async function churn({ addon }) {
   const actForEver = () => {
     for (;;) act();
   };
+  // On Node 22, V8 prints a complaint if a worker is terminated while it makes a context.
+  const context = createContext({ actForEver });
   // Node loads these on first use, and they stay broken if that is interrupted.
   const first = new AbortController();
   addAbortListener(first.signal, () => detach(new ArrayBuffer(8)));
@@ -66,7 +68,7 @@ export async function churn({ addon }) {
   for (; ; await nextTurn()) {
     if (Math.random() < 0.3)
       assert.throws(
-        () => runInNewContext('actForEver()', { actForEver }, { timeout: pick([1, 2, 5]) }),
+        () => runInContext('actForEver()', context, { timeout: pick([1, 2, 5]) }),
         /timed out/,
       );
     else act();
