@@ -102,14 +102,18 @@ export class Deferred implements Work {
       this.#work = hasStarted ? new Running(call) : start(call);
     }
     for (const announce of this.#waiting) announce();
+    this.#waiting.length = 0;
     this.#call = undefined;
     return this.#work;
   }
 }
 
 function causeOf(error: unknown): string {
-  const message: unknown = error instanceof Error ? error.message : undefined;
-  return typeof message === 'string' ? message : 'it gave no Error';
+  try {
+    return error instanceof Error ? `${error.message}` : 'it gave no Error';
+  } catch {
+    return 'its message could not be read';
+  }
 }
 
 /** Whether a job that was new has been submitted. */

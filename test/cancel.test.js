@@ -88,9 +88,11 @@ test('an executor that throws leaves no work that the signal cannot stop', async
 });
 
 test("an executor's failure is a result, whatever its message is", async (t) => {
-  const error = Object.assign(new Error(), { message: Symbol() });
-  const [, custom] = abortable({ executor: () => Promise.reject(error) });
-  t.is((await submit(software, nop, custom)).status, 'execution_failed');
+  for (const get of [() => Symbol(), () => null.message]) {
+    const error = Object.defineProperty(new Error(), 'message', { get });
+    const [, custom] = abortable({ executor: () => Promise.reject(error) });
+    t.is((await submit(software, nop, custom)).status, 'execution_failed');
+  }
 });
 
 test('work that has finished keeps its result, and leaves no listener', async (t) => {

@@ -74,6 +74,20 @@ test("a result that was lost with the allocator's memory is no success", async (
   }
 });
 
+test('any number can wait for work that its executor has not started', async (t) => {
+  const tasks = [];
+  const handler = submit(
+    software,
+    crc,
+    data,
+    using((task) => tasks.push(task)),
+  );
+  // If each were woken once for every other, this would take hours.
+  const waiters = Array.from({ length: 200_000 }, () => handler.then());
+  tasks[0]();
+  t.deepEqual([...new Set(await Promise.all(waiters))], [summed]);
+});
+
 whereHeld('p-limit is an executor, and bounds the jobs in flight', async (t) => {
   const platform = Platform.emulate({ queueSize: 2 });
   const limited = using(pLimit(2));
