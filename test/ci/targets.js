@@ -58,7 +58,12 @@ function conform(node, settings, env) {
 }
 
 function testScenarios(node, file) {
-  const args = ['--expose-gc', 'test/support/run-scenario.js', `../scenarios/${file}.js`];
+  const args = [
+    '--expose-gc',
+    '--no-concurrent-array-buffer-sweeping',
+    'test/support/run-scenario.js',
+    `../scenarios/${file}.js`,
+  ];
   for (const title of TITLES[file])
     test(title, () => assert.equal(node([...args, title], POISON), 'reached the end\n'));
 }

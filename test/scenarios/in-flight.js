@@ -306,11 +306,15 @@ export default {
   async "a timed-out job's views are kept until its own device answers, and no longer"() {
     const timesOut = (run) => async (call) =>
       assert.match((await run(...call)).message, /did not answer/);
-    const interrupted = (call) =>
-      assert.throws(
-        () => runInNewContext('for (;;) run()', { run: () => execute(...call) }, { timeout: 5 }),
-        /timed out/,
-      );
+    const interrupted = (call, platform) => {
+      const context = { run: () => execute(...call) };
+      // On a slow machine the interruption can come before the job has been sent.
+      while (platform.stats().queues[0].healthy)
+        assert.throws(
+          () => runInNewContext('for (;;) run()', context, { timeout: 5 }),
+          /timed out/,
+        );
+    };
     const inSequence = (earlierRuns) => (view) => {
       const sequence = new Sequence(1);
       sequence.add(fill, PATTERN, view);
@@ -327,7 +331,7 @@ export default {
       each.platform = Platform.emulate({ timeoutMs: 50 });
       each.platform.pause();
       each.view = new WeakRef(new Uint8Array(4096));
-      await each.run([hardware.on(each.platform), ...each.make(each.view.deref())]);
+      await each.run([hardware.on(each.platform), ...each.make(each.view.deref())], each.platform);
     }
     const kept = async () => (await collect(), cases.filter(({ view }) => view.deref()).length);
     for (const [answered, { platform }] of cases.entries()) {
