@@ -19,22 +19,15 @@ export class Deferred implements Work {
     this.#call = call;
   }
 
-  /** Hands its task to an executor. One that fails will never call it, and nobody must wait for that. */
+  /** Hands its task to an executor. One that rejects will never call it, and nobody must wait for that. */
   schedule(executor: Executor): void {
-    try {
-      Promise.resolve(executor(this.#task)).catch(this.#noteFailedExecutor);
-    } catch (error) {
-      this.#noteFailedExecutor(error);
-      throw error;
-    }
+    Promise.resolve(executor(this.#task)).catch((error: unknown) => {
+      this.#abandon(
+        `the executor failed before it started the work (${causeOf(error)}); mend it and submit again`,
+      );
+      this.poll();
+    });
   }
-
-  readonly #noteFailedExecutor = (error: unknown): void => {
-    this.#abandon(
-      `the executor failed before it started the work (${causeOf(error)}); mend it and submit again`,
-    );
-    this.poll();
-  };
 
   get accepted(): boolean {
     return this.#work?.accepted ?? true;

@@ -79,7 +79,7 @@ test('an executor that throws leaves no work that the signal cannot stop', async
       },
     });
     t.throws(() => submit(path, fill, PATTERN, dst, custom), { message: 'full' });
-    if (startsIt) controller.abort();
+    controller.abort();
     const ended = tasks[0]();
     platform.resume();
     await ended;

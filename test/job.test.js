@@ -292,6 +292,7 @@ test("a run whose outputs went with the allocator's memory has not succeeded", a
   for (const ask of ['check', 'settled', 'wait']) {
     const fields = new ArrayBuffer(256);
     const job = new Job(Path.Software, undefined, () => fields);
+    Object.assign(job, { operation: Operation.Crc, sourceFirst: alloc(8), sourceLength: 8 });
     t.is(job.execute(), Status.Ok);
     detach(fields);
     t.is(await job[ask](), Status.JobCorrupted);

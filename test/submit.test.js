@@ -88,6 +88,25 @@ test('any number can wait for work that its executor has not started', async (t)
   t.deepEqual([...new Set(await Promise.all(waiters))], [summed]);
 });
 
+test("a move has no outputs to lose with the allocator's memory", async (t) => {
+  const fields = new ArrayBuffer(256);
+  const custom = new ExecutionInterface({ allocator: () => fields });
+  const handler = submit(software, memMove, data, alloc(data.length), custom);
+  structuredClone(fields, { transfer: [fields] });
+  t.deepEqual(await handler, { status: 'ok' });
+});
+
+test('a task still does its work after its executor has thrown', async (t) => {
+  const [tasks, dst] = [[], alloc(data.length)];
+  const failing = using((task) => {
+    tasks.push(task);
+    throw new Error('full');
+  });
+  t.throws(() => submit(software, memMove, data, dst, failing), { message: 'full' });
+  await tasks[0]();
+  t.true(dst.equals(data));
+});
+
 whereHeld('p-limit is an executor, and bounds the jobs in flight', async (t) => {
   const platform = Platform.emulate({ queueSize: 2 });
   const limited = using(pLimit(2));

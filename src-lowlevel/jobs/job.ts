@@ -16,6 +16,7 @@ import * as Word from '../generated/words.js';
 
 const { Ok, BeingProcessed } = Status;
 const { execute, submit, validate, describe } = calls;
+const OUTPUTS = Word.REPLY_CRC | Word.REPLY_CRC64 | Word.REPLY_RESULT | Word.REPLY_DELTA;
 
 function waitModeWord(mode: WaitMode | undefined): number {
   return mode === undefined
@@ -45,6 +46,8 @@ export class Job extends Fields {
   #threadPool: ThreadPool | null = null;
 
   #hasRun = false;
+  /** Whether the last run left anything in the fields for its caller to read. */
+  #hasOutputs = false;
   #status: Status = Ok;
   #message = '';
   /** The first exchange of the last run, if a device took part. */
@@ -222,7 +225,7 @@ export class Job extends Fields {
   reset(): Status {
     if (this.check() === BeingProcessed) return BeingProcessed;
     this.clear();
-    this.#hasRun = this.#retry = false;
+    this.#hasRun = this.#hasOutputs = this.#retry = false;
     this.#batch = this.#numaId = this.#onlyQueue = this.#threadPool = this.#device = null;
     return this.#conclude(Ok, '');
   }
@@ -309,6 +312,7 @@ export class Job extends Fields {
     const status = call[Word.STATUS] as Status;
     if (reply & Word.REPLY_ACCEPTED) {
       this.#hasRun = true;
+      this.#hasOutputs = batch !== null || (reply & OUTPUTS) !== 0;
       words[Word.BYTES_COMPLETED] = call[Word.BYTES_COMPLETED]!;
       words[Word.BYTES_COMPLETED + 1] = call[Word.BYTES_COMPLETED + 1]!;
       this.#device = reply & Word.REPLY_TRACE ? this.#readDevice() : null;
@@ -337,7 +341,8 @@ export class Job extends Fields {
 
   /** The last status. A run has succeeded only if its outputs can still be read. */
   #outcome(): Status {
-    const isLost = this.#status === Ok && this.#hasRun && this.words[Word.OPERATION] === undefined;
+    const isLost =
+      this.#status === Ok && this.#hasOutputs && this.words[Word.OPERATION] === undefined;
     return isLost ? this.#conclude(Status.JobCorrupted, MEMORY_GONE) : this.#status;
   }
 
