@@ -45,20 +45,19 @@ export class Deferred implements Work {
   }
 
   ended(): Promise<unknown> {
-    if (this.#work) return this.#begin().ended();
-    // A stack overflow in the executor rejects the promise, and a handler runs on a fresh stack.
+    if (this.#work) return this.#work.ended();
+    // A stack overflow can reject this promise, and a handler runs on a fresh stack.
     const again = (): Promise<unknown> => this.ended();
     return new Promise<void>((resolve) => this.#waiting.push(resolve)).then(again, again);
   }
 
   abort(): void {
-    this.#abandon(ABORTED);
-    this.#begin().abort();
+    this.#abandon(ABORTED).abort();
   }
 
   readonly #task = (): Promise<void> => {
-    // This also carries on, from a fresh stack, if what follows is interrupted.
-    const ended = Promise.resolve().then(() => this.#finish());
+    // This comes first, so that it carries on from a fresh stack if what follows is interrupted.
+    const ended = Promise.resolve().then(() => this.#seeThrough());
     try {
       this.#begin();
     } catch {
@@ -67,7 +66,7 @@ export class Deferred implements Work {
     return ended;
   };
 
-  async #finish(): Promise<void> {
+  async #seeThrough(): Promise<void> {
     try {
       this.#begin();
     } catch (error) {
@@ -77,27 +76,33 @@ export class Deferred implements Work {
     this.poll();
   }
 
-  #abandon(message: string): void {
-    if (!this.#wasTried) this.#fail(message);
-    this.#begin();
-  }
-
-  #fail(message: string): void {
-    this.#work ??= new Finished(refuse(this.#call!.plan, 'execution_failed', message), false);
-  }
-
   /** If this is interrupted, calling it again carries on, and never runs the job twice. */
   #begin(): Work {
-    if (this.#work === undefined) {
-      const call = this.#call!;
-      const hasStarted = this.#wasTried && wasSubmitted(call);
-      this.#wasTried = true;
-      this.#work = hasStarted ? new Running(call) : start(call);
-    }
-    for (const announce of this.#waiting) announce();
-    this.#waiting.length = 0;
+    if (this.#work) return this.#work;
+    const hasStarted = this.#hasStarted();
+    this.#wasTried = true;
+    return this.#become(hasStarted ? new Running(this.#call!) : start(this.#call!));
+  }
+
+  #hasStarted(): boolean {
+    return this.#work !== undefined || (this.#wasTried && wasSubmitted(this.#call!));
+  }
+
+  #abandon(message: string): Work {
+    return this.#hasStarted() ? this.#begin() : this.#fail(message);
+  }
+
+  #fail(message: string): Work {
+    return this.#become(new Finished(refuse(this.#call!.plan, 'execution_failed', message), false));
+  }
+
+  /** Waiters look only later, so waking them first means that no interruption leaves one behind. */
+  #become(work: Work): Work {
+    for (const wake of this.#waiting) wake();
+    this.#work = work;
     this.#call = undefined;
-    return this.#work;
+    this.#waiting.length = 0;
+    return work;
   }
 }
 
@@ -112,6 +117,12 @@ function causeOf(error: unknown): string {
 /** Whether a job that was new has been submitted. */
 function wasSubmitted({ job }: Call): boolean {
   if (job.check() !== Status.Ok) return true;
-  // If it has lost a buffer, there is no telling, and submitting it gives the refusal.
-  return job.validate() === Status.Ok && job.completionRecord()[0] !== 0;
+  try {
+    return job.completionRecord()[0] !== 0;
+  } catch (error) {
+    const isOverflow = error instanceof RangeError;
+    if (isOverflow) throw error;
+    // It has lost a buffer, so there is no telling, and submitting it gives the refusal.
+    return false;
+  }
 }

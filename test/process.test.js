@@ -102,3 +102,18 @@ test.serial('work that cannot be started when its turn comes has a result', asyn
   t.is(code, 0);
   t.regex(stdout, /could not be started.*no-such-model/);
 });
+
+test.serial('work that get() could not start can still be aborted', async (t) => {
+  const source = `import assert from 'node:assert';
+    import { ExecutionInterface, Platform, hardware, nop, submit } from 'dml-node';
+    const controller = new AbortController();
+    const idle = new ExecutionInterface({ executor() {}, signal: controller.signal });
+    const handler = submit(hardware, nop, idle);
+    Platform.host().close();
+    process.env.DML_EMULATOR = 'no-such-model';
+    assert.throws(() => handler.get(), /no-such-model/);
+    controller.abort();
+    console.log((await handler).status);`;
+  const { code, stdout } = await evaluate(source, { env: { DML_EMULATOR: '1' } });
+  t.deepEqual([code, stdout.trim()], [0, 'execution_failed']);
+});
