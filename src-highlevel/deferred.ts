@@ -1,26 +1,28 @@
 import { Status } from '../src-lowlevel/index.js';
-import { ABORTED } from './abort.js';
+import { ABORTED, abortWith } from './abort.js';
 import { refuse } from './call.js';
 import type { Executor } from './execution-interface.js';
 import type { Result } from './results.js';
 import { type Call, Finished, Running, type Work, start } from './work.js';
 
-/** Work that starts when its executor says so, or when someone blocks on it. */
+/**
+ * Work that starts when its executor says so, or when someone blocks on it. An executor may drop its
+ * task, so the signal is given the work to keep only once that is awaited or about to start.
+ */
 export class Deferred implements Work {
   /** Let go of once there is work. Its job is never a borrowed one. */
   #call: Call | undefined;
+  readonly #signal: AbortSignal | undefined;
   #work: Work | undefined;
   #wasTried = false;
   readonly #waiting: (() => void)[] = [];
   /** Told once there is a result. */
   onEnded: (() => void) | undefined;
 
-  constructor(call: Call) {
+  constructor(call: Call, executor: Executor, signal: AbortSignal | undefined) {
     this.#call = call;
-  }
-
-  /** Hands its task to an executor. One that rejects will never call it, and nobody must wait for that. */
-  schedule(executor: Executor): void {
+    this.#signal = signal;
+    // An executor that rejects will never call the task, and nobody must wait for that.
     Promise.resolve(executor(this.#task)).catch((error: unknown) => {
       this.#abandon(
         `the executor failed before it started the work (${causeOf(error)}); mend it and submit again`,
@@ -30,21 +32,22 @@ export class Deferred implements Work {
   }
 
   get accepted(): boolean {
-    return this.#work?.accepted ?? true;
+    return this.#current()?.accepted ?? true;
   }
 
   poll(): Result | undefined {
-    const result = this.#work?.poll();
+    const result = this.#current()?.poll();
     if (result !== undefined) this.onEnded?.();
     return result;
   }
 
   wait(): Result {
-    this.#begin().wait();
+    this.#start().wait();
     return this.poll()!;
   }
 
   ended(): Promise<unknown> {
+    this.#heedSignal();
     if (this.#work) return this.#work.ended();
     // A stack overflow can reject this promise, and a handler runs on a fresh stack.
     const again = (): Promise<unknown> => this.ended();
@@ -59,7 +62,7 @@ export class Deferred implements Work {
     // This comes first, so that it carries on from a fresh stack if what follows is interrupted.
     const ended = Promise.resolve().then(() => this.#seeThrough());
     try {
-      this.#begin();
+      this.#start();
     } catch {
       // A stack overflow will not recur, and any other failure becomes the result.
     }
@@ -68,7 +71,7 @@ export class Deferred implements Work {
 
   async #seeThrough(): Promise<void> {
     try {
-      this.#begin();
+      this.#start();
     } catch (error) {
       this.#fail(`the work could not be started (${causeOf(error)}); mend that and submit again`);
     }
@@ -76,8 +79,23 @@ export class Deferred implements Work {
     this.poll();
   }
 
+  #current(): Work | undefined {
+    if (this.#signal?.aborted) this.#heedSignal();
+    return this.#work;
+  }
+
+  /** Aborts work that is still to start, now or when its signal says so. */
+  #heedSignal(): void {
+    if (this.#signal && !this.#work) abortWith(this.#signal, this);
+  }
+
+  #start(): Work {
+    this.#heedSignal();
+    return this.#startOnce();
+  }
+
   /** If this is interrupted, calling it again carries on, and never runs the job twice. */
-  #begin(): Work {
+  #startOnce(): Work {
     if (this.#work) return this.#work;
     const hasStarted = this.#hasStarted();
     this.#wasTried = true;
@@ -89,7 +107,7 @@ export class Deferred implements Work {
   }
 
   #abandon(message: string): Work {
-    return this.#hasStarted() ? this.#begin() : this.#fail(message);
+    return this.#hasStarted() ? this.#startOnce() : this.#fail(message);
   }
 
   #fail(message: string): Work {

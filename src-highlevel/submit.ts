@@ -4,7 +4,7 @@ import { loadBlocks } from './blocks.js';
 import { load, refuse, resultOf } from './call.js';
 import { Deferred } from './deferred.js';
 import { tryDirect, tryOtherDirect } from './execute.js';
-import { ExecutionInterface, type Executor } from './execution-interface.js';
+import { ExecutionInterface } from './execution-interface.js';
 import { HAND_OVER_BYTES } from './generated/limits.js';
 import { Handler } from './handler.js';
 import { unload } from './jobs.js';
@@ -73,23 +73,26 @@ function submitJob(
   const refusal =
     load(call.job, plan, args) ??
     (signal?.aborted ? refuse(plan, 'execution_failed', ABORTED) : undefined);
-  const work = refusal ? refused(call, refusal) : dispatch(call, executor);
-  // The low level keeps the buffers for as long as the work needs them, and no longer.
-  if (work instanceof Running) unload(call.job);
-  if (signal && !(work instanceof Finished)) abortWith(signal, work);
-  // Last, so that the signal governs the work even if the executor starts it and then throws.
-  if (work instanceof Deferred) work.schedule(executor as Executor);
+  const work = refusal ? refused(call, refusal) : dispatch(call, executor, signal);
+  if (work instanceof Running) {
+    // The low level keeps the buffers for as long as the work needs them, and no longer.
+    unload(call.job);
+    if (signal) abortWith(signal, work);
+  }
   return work;
 }
 
 function dispatch(
   call: Call,
   executor: ExecutionInterface['executor'],
-): Finished | Running | Deferred {
+  signal: AbortSignal | undefined,
+): Work {
   const { plan, job } = call;
   call.blocks = loadBlocks(job, plan);
   if (executor instanceof ThreadPool) job.threadPool = executor;
   if (typeof executor !== 'function') return start(call);
   const verdict = job.validate();
-  return verdict === Status.Ok ? new Deferred(call) : refused(call, resultOf(plan, verdict, job));
+  return verdict === Status.Ok
+    ? new Deferred(call, executor, signal)
+    : refused(call, resultOf(plan, verdict, job));
 }

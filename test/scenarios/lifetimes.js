@@ -118,6 +118,24 @@ const scenarios = {
     }
   },
 
+  async 'a signal does not keep work whose task an executor has dropped'() {
+    const controller = new AbortController();
+    const full = () => assert.fail('full');
+    const submitTo = (executor, data) =>
+      submit(software, crc, data, new ExecutionInterface({ executor, signal: controller.signal }));
+    const references = [() => {}, full].map((executor) => {
+      const data = alloc(MiB);
+      if (executor === full) assert.throws(() => submitTo(executor, data), /full/);
+      else submitTo(executor, data);
+      return new WeakRef(data);
+    });
+    const awaited = submitTo(() => {}, alloc(MiB)).then();
+    await collect();
+    for (const reference of references) assert.equal(reference.deref(), undefined);
+    controller.abort();
+    assert.equal((await awaited).status, 'execution_failed');
+  },
+
   async 'drains cost in proportion to their number, and finish in order'() {
     const platform = Platform.emulate({ timeoutMs: 600_000 });
     platform.pause();
