@@ -16,7 +16,7 @@ import {
   software,
   submit,
 } from 'dml-node';
-import { Job, Path } from 'dml-node/lowlevel';
+import { Job, Operation, Path } from 'dml-node/lowlevel';
 import pLimit from 'p-limit';
 import { evaluate } from './support/child.js';
 import { KiB, MiB, PATTERN, noise, slowCrc } from './support/data.js';
@@ -214,6 +214,18 @@ const LOOPS = {
   'small jobs': () => submit(software, nop),
   'refused calls': () => submit(software, crc, null),
   'jobs that leave the thread': () => submit(software, crc, data.subarray(0, 257 * KiB)),
+  'jobs that it has blocked on': () => {
+    const handler = submit(software, crc, data.subarray(0, 257 * KiB));
+    const promise = handler.then();
+    handler.get();
+    return promise;
+  },
+  'jobs that a later submission collects': () => {
+    const promise = submit(software, crc, data.subarray(0, 257 * KiB)).then();
+    Object.assign(new Job(Path.Software), { operation: Operation.Drain }).execute();
+    for (let job = 0; job < 16; job++) submit(software, crc, data.subarray(0, 257 * KiB));
+    return promise;
+  },
   'low-level jobs': () => ((job) => job.submit() || job.settled())(new Job(Path.Software)),
 };
 

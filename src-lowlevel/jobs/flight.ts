@@ -11,7 +11,7 @@ import { bell, call, calls, session } from '../native/session.js';
 import type { Batch } from './batch.js';
 import type { FieldNames } from './names.js';
 import { TicketTable } from './ticket-table.js';
-import { noteTurn } from './turns.js';
+import { noteTurn, resolveWithTimersRun } from './turns.js';
 
 /** What a flight needs of its job. */
 interface Owner {
@@ -98,17 +98,17 @@ export class Flight {
       if (call[Word.REPLY] === Word.REPLY_PENDING) return BeingProcessed;
       this.#land();
     }
-    this.#announce();
+    this.#announce(false);
     dismiss();
     this.#letGo();
     return this.#status;
   }
 
   /** Like `poll`, straight after `nextFinished` has found it. The next such call dismisses it. */
-  collect(): void {
+  collect(hasLoopTurned: boolean): void {
     if (this.#batch !== null) return void this.poll();
     if (this.#status === BeingProcessed) this.#land();
-    this.#announce();
+    this.#announce(hasLoopTurned);
     this.#letGo();
   }
 
@@ -151,9 +151,10 @@ export class Flight {
   }
 
   /** Tells whoever awaits the outcome. Native code must not have dismissed the job yet. */
-  #announce(): void {
+  #announce(hasLoopTurned: boolean): void {
     if (this.#resolve !== undefined) {
-      this.#resolve(this.#status);
+      if (hasLoopTurned) this.#resolve(this.#status);
+      else resolveWithTimersRun(this.#resolve, this.#status);
       this.#resolve = undefined;
       call[Word.AWAITED_JOBS]!--;
     }
@@ -167,14 +168,14 @@ export class Flight {
 }
 
 /** Has every job that has finished take its outputs and let go of its buffers. */
-function collectFinished(): void {
+function collectFinished(hasLoopTurned: boolean): void {
   unconfirmed?.recover();
   for (let ticket = Word.NONE; ;) {
     call[Word.TICKET] = ticket;
     nextFinished();
     ticket = call[Word.FINISHED_TICKET]!;
     if (ticket === Word.NONE) break;
-    flights.find(ticket)?.collect();
+    flights.find(ticket)?.collect(hasLoopTurned);
   }
   uncollected = 0;
 }
@@ -182,10 +183,10 @@ function collectFinished(): void {
 /** Call it before filling the call block for a submission. */
 export function prepareToSubmit(): void {
   // A loop that never yields to the event loop must not pile up finished jobs.
-  if (unconfirmed !== undefined || uncollected >= MOST_UNCOLLECTED) collectFinished();
+  if (unconfirmed !== undefined || uncollected >= MOST_UNCOLLECTED) collectFinished(false);
 }
 
 bell.listener = () => {
   noteTurn();
-  collectFinished();
+  collectFinished(true);
 };

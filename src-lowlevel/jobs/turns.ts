@@ -22,17 +22,29 @@ function isOverdue(): boolean {
   return streak >= LONGEST_STREAK || Date.now() - rangAt >= LONGEST_STREAK_MS;
 }
 
-/** A promise of `value`, which first waits for the event loop if that is overdue. */
-export function withTimersRun<Value>(value: Value): Promise<Value> {
+/** Counts one more await that needed no turn of the event loop, and says whether it must wait for one. */
+function mustWait(): boolean {
   if (++streak === RING_AT) {
     rangAt = Date.now();
     calls.ring();
   }
-  if (!isOverdue()) return Promise.resolve(value);
+  if (!isOverdue()) return false;
   calls.awaitTurn();
+  return true;
+}
+
+/** A promise of `value`, which first waits for the event loop if that is overdue. */
+export function withTimersRun<Value>(value: Value): Promise<Value> {
+  if (!mustWait()) return Promise.resolve(value);
   // A stack overflow in the executor rejects the promise, which only cuts the wait short.
   const give = (): Value => value;
   return new Promise<void>((resolve) => waiting.push(resolve)).then(give, give);
+}
+
+/** The same for a promise that exists already. Such promises are fulfilled in the order of these calls. */
+export function resolveWithTimersRun<Value>(resolve: (value: Value) => void, value: Value): void {
+  if (mustWait()) waiting.push(() => resolve(value));
+  else resolve(value);
 }
 
 /** Call it whenever the bell has rung. */
