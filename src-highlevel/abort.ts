@@ -6,22 +6,20 @@ import { DmlError } from './error.js';
 export const ABORTED =
   'the work was aborted before it began, and changed nothing; submit it again with another signal';
 
-const FIRST_SWEEP = 16;
 /** On Node 20, only the main context has this symbol under its usual name. */
 const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for('nodejs.dispose');
 
 /** What a signal needs of the work that it governs. */
 interface Work {
-  /** Gives something truthy once it has ended. */
-  poll(): unknown;
   abort(): void;
+  /** To be called once it has ended. */
+  onEnded: (() => void) | undefined;
 }
 
 /** The unfinished work of one signal. */
 class Group {
   readonly #signal: AbortSignal;
   readonly #members = new Set<Work>();
-  #nextSweep = FIRST_SWEEP;
   #listener: Disposable | undefined;
 
   constructor(signal: AbortSignal) {
@@ -29,11 +27,6 @@ class Group {
   }
 
   add(work: Work): void {
-    // Work that nobody asks about never says that it has ended.
-    if (this.#members.size >= this.#nextSweep) {
-      for (const member of this.#members) if (member.poll()) this.#members.delete(member);
-      this.#nextSweep = Math.max(FIRST_SWEEP, 2 * this.#members.size);
-    }
     // Unlike a plain listener, this one cannot be silenced by an earlier one.
     this.#listener ??= process
       .getBuiltinModule('node:events')
@@ -59,16 +52,13 @@ class Group {
 
 const groups = new WeakMap<AbortSignal, Group>();
 
-export function abortWith(
-  signal: AbortSignal,
-  work: Work & { onEnded: (() => void) | undefined },
-): void {
+export function abortWith(signal: AbortSignal, work: Work): void {
   // An allocator, a getter or an executor may have aborted it during the call.
   if (signal.aborted) return work.abort();
   const group = groups.get(signal) ?? new Group(signal);
   groups.set(signal, group);
-  group.add(work);
   work.onEnded = () => group.remove(work);
+  group.add(work);
 }
 
 /** What a helper rejects with once its signal is aborted. */
@@ -88,11 +78,7 @@ export function unlessAborted<Value>(
 ): Promise<Value> {
   if (signal === undefined) return promise;
   return new Promise((resolve, reject) => {
-    const wait = {
-      poll: () => false,
-      abort: () => reject(abortError(signal)),
-      onEnded: undefined as (() => void) | undefined,
-    };
+    const wait: Work = { abort: () => reject(abortError(signal)), onEnded: undefined };
     abortWith(signal, wait);
     promise.finally(() => wait.onEnded?.()).then(resolve, reject);
   });

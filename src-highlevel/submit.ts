@@ -11,6 +11,7 @@ import { unload } from './jobs.js';
 import { type Op, type Plan, planOf } from './op.js';
 import { type ExecutionPath, jobsOf } from './paths.js';
 import type { Result } from './results.js';
+import { lookInOn } from './unattended.js';
 import { type Call, Finished, Running, type Work, refused, start } from './work.js';
 
 const PLAIN = new ExecutionInterface();
@@ -77,7 +78,10 @@ function submitJob(
   if (work instanceof Running) {
     // The low level keeps the buffers for as long as the work needs them, and no longer.
     unload(call.job);
-    if (signal) abortWith(signal, work);
+    if (signal) {
+      abortWith(signal, work);
+      lookInOn(work);
+    }
   }
   return work;
 }

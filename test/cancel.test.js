@@ -17,7 +17,7 @@ import {
   submit,
 } from 'dml-node';
 import { Job, Operation, Path, Status } from 'dml-node/lowlevel';
-import { GiB, MiB, PATTERN, noise, slowCrc } from './support/data.js';
+import { GiB, KiB, MiB, PATTERN, noise, slowCrc } from './support/data.js';
 import { whereHeld as test } from './support/where.js';
 
 function abortable(options) {
@@ -106,6 +106,20 @@ test('work that has finished keeps its result, and leaves no listener', async (t
     await Promise.all(handlers),
     handlers.map(() => ({ status: 'ok', crcValue: slowCrc(data) })),
   );
+});
+
+test.serial('work that nobody asks about leaves no listener either', async (t) => {
+  const data = noise(300 * KiB);
+  const signals = Array.from({ length: 100 }, () => {
+    const [{ signal }, custom] = abortable();
+    submit(software, crc, data, custom);
+    Object.assign(new Job(Path.Software), { operation: Operation.Drain }).execute();
+    return signal;
+  });
+  const listeners = () => signals.flatMap((signal) => getEventListeners(signal, 'abort')).length;
+  t.true(listeners() < 50, 'a program that never yields must not pile them up');
+  for (let tries = 0; tries < 200 && listeners() > 0; tries++) await sleep(50);
+  t.is(listeners(), 0);
 });
 
 test('work is not begun once its signal is aborted', async (t) => {
