@@ -181,6 +181,24 @@ test('a silent queue is out of use until it answers, and only a job that writes 
   platform.close();
 });
 
+test('memory that cannot be held is refused if every device in reach is silent', (t) => {
+  const platform = Platform.emulate({ devicesPerNode: 2 });
+  const sourceFirst = new ArrayBuffer(8, { maxByteLength: 16 });
+  platform.fail('dsa0', 'silent');
+  const statuses = platform.queues.map(({ name }) => {
+    const fields = { operation: Operation.Crc, sourceFirst, sourceLength: 8, onlyQueue: name };
+    return Object.assign(new Job(Path.Hardware, platform), fields).execute();
+  });
+  t.deepEqual(statuses, [Status.WorkQueueOverflowError, Status.Ok]);
+});
+
+test('a timeout warns of late writes only if there can be any', (t) => {
+  const path = hardware.on(Platform.emulate({ latencyUs: 2_000_000, timeoutMs: 10 }));
+  const { message } = execute(path, dml.fill, 1n, new ArrayBuffer(8, { maxByteLength: 16 }));
+  t.regex(message, /did not answer/);
+  t.notRegex(message, /may still write/);
+});
+
 test('with its only queue silent, the hardware path refuses at once, or waits if it is retrying', async (t) => {
   const platform = Platform.emulate({ timeoutMs: 1000 });
   const path = hardware.on(platform);

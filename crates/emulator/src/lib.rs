@@ -146,10 +146,9 @@ impl Emulator {
         self.schedulers.values().for_each(|scheduler| scheduler.set_paused(true));
     }
 
-    /// Whether it has devices, and every one is paused or silent.
-    pub fn is_stopped(&self) -> bool {
-        !self.schedulers.is_empty()
-            && self.schedulers.values().all(|scheduler| scheduler.is_stopped())
+    /// Whether it has this device, and that is paused or silent.
+    pub fn is_stopped(&self, device: &str) -> bool {
+        self.schedulers.get(device).is_some_and(|scheduler| scheduler.is_stopped())
     }
 
     /// Lets the engines go on.

@@ -72,6 +72,12 @@ impl Failure {
         })
     }
 
+    /// The same failure, with one more clause in its message.
+    #[cold]
+    pub fn adding(self, clause: &'static str) -> Box<Self> {
+        Self::naming(self.status, move |names| format!("{}; {clause}", self.message(names)))
+    }
+
     /// The cause, with the numbers involved, and the remedy.
     pub fn message(&self, names: &Names) -> String {
         (self.message)(names)

@@ -115,8 +115,8 @@ async unsafe fn exchange(
     let Some(flight) = watch.into_landed() else {
         fail!(
             IntlHardwareTimeout,
-            "{name} did not answer within {time} ms and may still write to the views, which stay held; check the \
-             device with `dml selftest`, or raise the platform's timeoutMs"
+            "{name} did not answer within {time} ms; check the device with `dml selftest`, or raise the \
+             platform's timeoutMs"
         );
     };
     let (descriptor, record) = flight.first_exchange();

@@ -247,8 +247,8 @@ impl<'a> Offload<'a> {
         let (name, time) = (&queue.queue.config.name, self.timeout().as_millis());
         Failure::new(Status::IntlHardwareTimeout, || {
             format!(
-                "{name} did not answer within {time} ms and may still write to the job's memory, which \
-                 stays held; check the device with `dml selftest`, or raise the platform's timeoutMs"
+                "{name} did not answer within {time} ms; check the device with `dml selftest`, or \
+                 raise the platform's timeoutMs"
             )
         })
     }

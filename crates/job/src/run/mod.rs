@@ -168,8 +168,8 @@ impl Run {
             Landing::Expected => return None,
             Landing::Landed => Ok(Outputs::bare(Status::Cancelled)),
             Landing::Overdue => Err(Failure::new(Status::IntlHardwareTimeout, || {
-                "the job was cancelled, but its device did not answer in time and may still write to the job's \
-                 memory, which stays held; check the device with `dml selftest`"
+                "the job was cancelled, but its device did not answer in time; check the device with \
+                 `dml selftest`"
                     .into()
             })),
         };

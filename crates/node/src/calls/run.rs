@@ -166,8 +166,8 @@ fn launch(
     reply
 }
 
-/// The way to the devices. Memory that is not held ties the caller to a real device for as long as
-/// that takes, with no timeout, so the automatic path keeps it on the CPU.
+/// The way to the devices. Memory that is not held ties the caller to a real device until that
+/// answers, even after its timeout, so the automatic path keeps it on the CPU.
 fn route(
     block: CallBlock,
     (path, backend): (Path, &Backend),
@@ -178,13 +178,13 @@ fn route(
     if !is_held && automatic {
         return Ok(None);
     }
-    if !is_held {
-        backend.accept_unheld_memory()?;
-    }
     let place = match block.optional(words::ONLY_QUEUE) {
         Some(index) => Place::Queue(index as usize),
         None => backend.platform.place(block.optional(words::NUMA_ID)),
     };
+    if !is_held {
+        backend.accept_unheld_memory(place)?;
+    }
     let retries = !automatic && block.get(words::ROUTING) & words::ROUTING_RETRY != 0;
     Ok(Some(Route {
         platform: Arc::clone(&backend.platform),

@@ -6,7 +6,7 @@ use crate::js::{Bytes, Value};
 use crate::resources::Resource;
 use crate::state::{Live, State};
 use dml_descriptor::Opcode;
-use dml_device::View;
+use dml_device::{Place, View};
 use dml_job::{Attempt, Job, Outline, Scope, Ticket, fail};
 use dml_words as words;
 
@@ -36,7 +36,7 @@ fn launch(state: &State, lists: [Value; 2], ticket: Ticket) -> Attempt<Option<Re
     };
     let (holds, queue) = (keeper.hold(&seen), block.get(words::ONLY_QUEUE) as usize);
     if holds.is_none() {
-        backend.accept_unheld_memory()?;
+        backend.accept_unheld_memory(Place::Queue(queue))?;
     }
     // SAFETY: `see_through` lends the views to the run, or has it quiet before JavaScript runs again.
     let run = unsafe {

@@ -5,6 +5,8 @@ use dml_descriptor::Opcode;
 use dml_job::{Failure, Outline, Outputs, Report, Status, Trace};
 use dml_words::{self as words, CallBlock, Slot};
 
+const STRANDED: &str = "until it answers, it may still write to the job's memory, which stays held";
+
 /// What is needed to report on a run.
 #[derive(Clone, Copy)]
 pub(crate) struct Summary {
@@ -59,6 +61,10 @@ impl Reply {
         // A scan runs as batches, which are no concern of its caller's.
         let completed = tasks.len().min(task_count);
         let stopped = |status| Outputs { completed, ..Outputs::bare(status) };
+        let outputs = outputs.map_err(|failure| match (failure.status, stranding) {
+            (Status::IntlHardwareTimeout, Some(_)) => failure.adding(STRANDED),
+            _ => failure,
+        });
         let mut reply = match outputs {
             Err(failure) if !begun => return Self { stranding, ..Self::refusal(failure) },
             Err(failure) => Self {
