@@ -28,18 +28,16 @@ class Group {
 
   add(work: Work): void {
     // Unlike a plain listener, this one cannot be silenced by an earlier one.
-    this.#listener ??= process
-      .getBuiltinModule('node:events')
-      .addAbortListener(this.#signal, this.#abort);
+    if (this.#members.size === 0)
+      this.#listener = process
+        .getBuiltinModule('node:events')
+        .addAbortListener(this.#signal, this.#abort);
     this.#members.add(work);
   }
 
   remove(work: Work): void {
     this.#members.delete(work);
-    if (this.#members.size > 0) return;
-    const listener = this.#listener;
-    this.#listener = undefined;
-    listener?.[DISPOSE]();
+    if (this.#members.size === 0) this.#listener?.[DISPOSE]();
   }
 
   readonly #abort = (): void => {

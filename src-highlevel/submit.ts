@@ -79,8 +79,9 @@ function submitJob(
     // The low level keeps the buffers for as long as the work needs them, and no longer.
     unload(call.job);
     if (signal) {
-      abortWith(signal, work);
+      // In this order, so that an interruption leaves no listener unattended.
       lookInOn(work);
+      abortWith(signal, work);
     }
   }
   return work;

@@ -17,17 +17,11 @@ let timer: unknown;
 export function lookInOn(work: Running): void {
   if (--untilNextRound <= 0) makeRound();
   setTimer();
-  const { onEnded } = work;
-  work.onEnded = () => {
-    onEnded?.();
-    watched.delete(work);
-  };
   watched.add(work);
 }
 
 function makeRound(): void {
-  // A poll that was interrupted may have taken the result and told nobody.
-  for (const work of watched) if (work.poll()) work.onEnded?.();
+  for (const work of watched) if (work.poll()) watched.delete(work);
   untilNextRound = Math.max(SHORTEST_ROUND, watched.size);
 }
 

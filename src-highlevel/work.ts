@@ -86,13 +86,15 @@ export class Running implements Work {
 
   poll(): Result | undefined {
     const job = this.#job;
-    if (job === undefined) return this.#result;
-    const status = job.check();
-    if (status === Status.BeingProcessed) return undefined;
-    this.#result ??= resultOf(this.#plan, status, job, this.#blocks);
-    this.#job = undefined;
-    this.#lender?.giveBack(job);
+    if (job !== undefined) {
+      const status = job.check();
+      if (status === Status.BeingProcessed) return undefined;
+      this.#result ??= resultOf(this.#plan, status, job, this.#blocks);
+      this.#job = undefined;
+      this.#lender?.giveBack(job);
+    }
     this.onEnded?.();
+    this.onEnded = undefined;
     return this.#result;
   }
 

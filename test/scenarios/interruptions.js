@@ -2,6 +2,7 @@
 // only if no job is left keeping the event loop alive.
 
 import assert from 'node:assert/strict';
+import { getEventListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { runInNewContext } from 'node:vm';
 import * as highLevel from 'dml-node';
@@ -146,6 +147,24 @@ export default {
         assert.equal((await promise).crcValue, part === data ? expected : slowCrc(part));
       }
     }
+  },
+
+  async 'a submission leaves no listener on its signal, whichever line is the last to run'() {
+    const [{ ExecutionInterface, crc, software, submit }, interrupt] = interruptible();
+    const signals = [];
+    for (let point = 0, wasInterrupted = true; wasInterrupted; point++) {
+      const { signal } = new AbortController();
+      signals.push(signal);
+      try {
+        interrupt(() => submit(software, crc, data, new ExecutionInterface({ signal })), point);
+        wasInterrupted = false;
+      } catch (error) {
+        assert.ok(error instanceof RangeError, error);
+      }
+      await sleep(1);
+    }
+    while (signals.some((signal) => getEventListeners(signal, 'abort').length > 0)) await sleep(50);
+    assert.ok(signals.length > 50);
   },
 
   async "a wait is fulfilled although the stack overflows in its promise's executor"() {
