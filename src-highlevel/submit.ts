@@ -97,7 +97,8 @@ function dispatch(
   if (executor instanceof ThreadPool) job.threadPool = executor;
   if (typeof executor !== 'function') return start(call);
   const verdict = job.validate();
-  return verdict === Status.Ok
+  // A sequence that is still running may have ended by the time that the task is called.
+  return verdict === Status.Ok || verdict === Status.BeingProcessed
     ? new Deferred(call, executor, signal)
     : refused(call, resultOf(plan, verdict, job));
 }

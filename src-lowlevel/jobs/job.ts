@@ -212,8 +212,9 @@ export class Job extends Fields {
   /** Checks the fields and views as a run would, without running. A refusal sets `message`. */
   validate(): Status {
     if (this.check() === BeingProcessed) return BeingProcessed;
-    const batch = this.#batchToRun();
+    const [batch, lastOutcome] = [this.#batchToRun(), this.#status];
     const obstacle = this.#load(batch, Word.NONE);
+    this.#status = lastOutcome;
     if (obstacle !== undefined) return obstacle;
     this.#invoke(validate, calls.validateBatch, batch);
     const status = call[Word.STATUS] as Status;
