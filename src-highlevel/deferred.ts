@@ -15,7 +15,7 @@ export class Deferred implements Work {
   readonly #signal: AbortSignal | undefined;
   #work: Work | undefined;
   #wasTried = false;
-  readonly #waiting: (() => void)[] = [];
+  #wake: (() => void) | undefined;
   /** Told once there is a result. */
   onEnded: (() => void) | undefined;
 
@@ -51,7 +51,7 @@ export class Deferred implements Work {
     if (this.#work) return this.#work.ended();
     // A stack overflow can reject this promise, and a handler runs on a fresh stack.
     const again = (): Promise<unknown> => this.ended();
-    return new Promise<void>((resolve) => this.#waiting.push(resolve)).then(again, again);
+    return new Promise<void>((resolve) => (this.#wake = resolve)).then(again, again);
   }
 
   abort(): void {
@@ -114,12 +114,11 @@ export class Deferred implements Work {
     return this.#become(new Finished(refuse(this.#call!.plan, 'execution_failed', message), false));
   }
 
-  /** Waiters look only later, so waking them first means that no interruption leaves one behind. */
+  /** The waiter looks only later, so waking it first means that no interruption leaves it behind. */
   #become(work: Work): Work {
-    for (const wake of this.#waiting) wake();
+    this.#wake?.();
     this.#work = work;
     this.#call = undefined;
-    this.#waiting.length = 0;
     return work;
   }
 }

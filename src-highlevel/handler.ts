@@ -9,6 +9,8 @@ const EMPTY = 'this handler is empty; get one from submit()';
  */
 export class Handler<Outcome extends Result = Result> implements PromiseLike<Outcome> {
   readonly #work: Work;
+  /** One for all callbacks, so that they run in the order in which they were added. */
+  #ended: Promise<unknown> | undefined;
 
   /** An empty handler: invalid, already finished, with the status `error`. */
   constructor();
@@ -43,7 +45,7 @@ export class Handler<Outcome extends Result = Result> implements PromiseLike<Out
       typeof onFulfilled === 'function'
         ? onFulfilled
         : (result: Outcome) => result as unknown as Fulfilled;
-    return this.#work.ended().then(() => give(this.get()), onRejected);
+    return (this.#ended ??= this.#work.ended()).then(() => give(this.get()), onRejected);
   }
 
   /** As a promise's. A failure is a status, so `onRejected` is never called. */

@@ -5,7 +5,7 @@ import type { Blocks } from './blocks.js';
 import { resultOf } from './call.js';
 import type { JobSource } from './jobs.js';
 import type { Plan } from './op.js';
-import { giveWay } from './pacing.js';
+import { giveWay, giveWayCheaply } from './pacing.js';
 import type { Result } from './results.js';
 
 export interface Work {
@@ -14,7 +14,7 @@ export interface Work {
   /** The result, if there is one yet. */
   poll(): Result | undefined;
   wait(): Result;
-  /** Fulfilled once there is a result. */
+  /** Fulfilled once there is a result. Until the work has started, only one caller may wait. */
   ended(): Promise<unknown>;
   /** Stops it, unless it has a result. */
   abort(): void;
@@ -28,11 +28,6 @@ export interface Call {
   readonly lender: JobSource | undefined;
   blocks: Blocks | undefined;
 }
-
-const FULFILLED = Promise.resolve();
-/** Giving way costs as much as a small call, so those share the cost. */
-const SMALL_CALLS_PER_QUESTION = 32;
-let smallCalls = 0;
 
 export class Finished implements Work {
   readonly accepted: boolean;
@@ -54,9 +49,7 @@ export class Finished implements Work {
   }
 
   ended(): Promise<unknown> {
-    if (this.#wasSmall && ++smallCalls < SMALL_CALLS_PER_QUESTION) return FULFILLED;
-    smallCalls = 0;
-    return giveWay();
+    return this.#wasSmall ? giveWayCheaply() : giveWay();
   }
 
   abort(): void {}

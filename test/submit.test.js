@@ -242,6 +242,55 @@ for (const [name, start] of Object.entries(LOOPS)) {
   });
 }
 
+test.serial('a loop that awaits only some of its small calls lets timers run', async (t) => {
+  const small = () => submit(software, crc, data.subarray(0, 64));
+  for (let awaited = 0; awaited < 4; awaited++) {
+    const timer = { hasRun: false };
+    setTimeout(() => (timer.hasRun = true), 5);
+    for (let round = 0; round < 1e5 && !timer.hasRun; round++)
+      await [small().then(), small().then(), small().then(), small().then()][awaited];
+    t.true(timer.hasRun);
+  }
+});
+
+test.serial('a slow loop of small calls lets timers run after a few dozen', async (t) => {
+  const timer = { hasRun: false };
+  setTimeout(() => (timer.hasRun = true), 1);
+  for (let round = 0; round < 128 && !timer.hasRun; round++) {
+    await submit(software, crc, data.subarray(0, 64));
+    for (const now = Date.now(); Date.now() === now;);
+  }
+  t.true(timer.hasRun);
+});
+
+test.serial("a handler's callbacks run in the order in which they were added", async (t) => {
+  const tasks = [];
+  const later = new ExecutionInterface({ executor: (task) => tasks.push(task) });
+  let inOrder = 0;
+  for (let round = 0; round < 5000; round++) {
+    const handler = submit(software, crc, data.subarray(0, 64), round % 100 ? undefined : later);
+    const order = [];
+    const first = handler.then(() => order.push(1));
+    tasks.pop()?.();
+    await Promise.all([first, handler.then(() => order.push(2))]);
+    if (order[0] === 1) inOrder++;
+  }
+  t.is(inOrder, 5000);
+});
+
+whereHeld('an executor can queue a sequence that is still running', async (t) => {
+  const [platform, sequence] = [Platform.emulate(), new Sequence(1)];
+  sequence.add(crc, data);
+  const custom = new ExecutionInterface({ executor: pLimit(1) });
+  const run = () => submit(hardware.on(platform), batch, sequence, custom);
+  platform.pause();
+  const first = run();
+  await nextTurn();
+  const second = run();
+  platform.resume();
+  t.deepEqual([(await first).status, (await second).status], ['ok', 'ok']);
+});
+
 test('awaiting finished work as the process ends holds nothing up', async (t) => {
   const source = `import { crc32cAsync, nop, software, submit } from 'dml-node';
     process.on('beforeExit', async () => {
