@@ -192,6 +192,15 @@ test('memory that cannot be held is refused if every device in reach is silent',
   t.deepEqual(statuses, [Status.WorkQueueOverflowError, Status.Ok]);
 });
 
+test('memory that cannot be held passes over a silent device', (t) => {
+  const platform = Platform.emulate({ devicesPerNode: 2, timeoutMs: 5000 });
+  const dst = new ArrayBuffer(8 * MiB, { maxByteLength: 8 * MiB });
+  platform.fail('dsa0', 'silent');
+  for (let run = 0; run < 3; run++)
+    t.is(execute(hardware.on(platform), dml.fill, 1n, dst).status, 'ok');
+  t.deepEqual(each(platform, 'bytes'), [0, 24 * MiB]);
+});
+
 test('a timeout warns of late writes only if there can be any', (t) => {
   const path = hardware.on(Platform.emulate({ latencyUs: 2_000_000, timeoutMs: 10 }));
   const { message } = execute(path, dml.fill, 1n, new ArrayBuffer(8, { maxByteLength: 16 }));

@@ -24,6 +24,11 @@ pub trait Portal: Send + Sync {
     /// Hears that the CPU has just brought in a region's pages, which a real device sees by itself.
     fn note_touched(&self, _region: Region) {}
 
+    /// Whether the device is known to do nothing until it is told to go on.
+    fn is_stopped(&self) -> bool {
+        false
+    }
+
     /// Whether it leads to this library's emulator, which is known to leave memory alone for any
     /// descriptor that it does not understand.
     fn is_emulated(&self) -> bool {
@@ -88,6 +93,10 @@ impl Port {
 
     pub(crate) fn note_touched(&self, region: Region) {
         self.portal.note_touched(region);
+    }
+
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.portal.is_stopped()
     }
 
     pub(crate) fn is_emulated(&self) -> bool {

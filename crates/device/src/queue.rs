@@ -115,6 +115,11 @@ impl OpenQueue {
         }
     }
 
+    /// See [`crate::Portal::is_stopped`].
+    pub fn is_stopped(&self) -> bool {
+        self.port().is_some_and(|port| port.is_stopped())
+    }
+
     /// Whether using it would take it from other programs, with nobody having named it.
     pub fn is_last_resort(&self) -> bool {
         !self.queue.is_ours && self.port().is_none()

@@ -146,11 +146,6 @@ impl Emulator {
         self.schedulers.values().for_each(|scheduler| scheduler.set_paused(true));
     }
 
-    /// Whether it has this device, and that is paused or silent.
-    pub fn is_stopped(&self, device: &str) -> bool {
-        self.schedulers.get(device).is_some_and(|scheduler| scheduler.is_stopped())
-    }
-
     /// Lets the engines go on.
     pub fn resume(&self) {
         self.schedulers.values().for_each(|scheduler| scheduler.set_paused(false));

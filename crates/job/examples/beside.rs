@@ -49,6 +49,7 @@ fn call(cpu: &Cpu, work: &Work, platform: Option<&Arc<Platform>>) -> f64 {
         automatic: true,
         retries: false,
         is_blocking: true,
+        is_held: true,
         cpu_speed,
     });
     let request = Request { work: work.clone(), cpu: cpu.clone(), route, after: None };

@@ -89,6 +89,8 @@ pub struct Route {
     pub retries: bool,
     /// Whether the caller has nothing to do but wait.
     pub is_blocking: bool,
+    /// Whether the job's memory outlasts its caller's wait. If not, it shuns stopped devices.
+    pub is_held: bool,
     /// The CPU's bytes a second, if it is to work along with the devices. See [`crate::Trial`].
     pub cpu_speed: Option<f32>,
 }

@@ -51,6 +51,7 @@ fn a_job_of_one_descriptor_holds_little_in_a_queue_or_waiting_for_room() {
         automatic: false,
         retries: true,
         is_blocking: false,
+        is_held: true,
         cpu_speed: None,
     };
     let start = |()| {

@@ -42,6 +42,10 @@ impl Portal for EmulatedPortal {
         self.scheduler.setting.pages.bring_in_region(region);
     }
 
+    fn is_stopped(&self) -> bool {
+        self.scheduler.is_stopped()
+    }
+
     fn is_emulated(&self) -> bool {
         true
     }

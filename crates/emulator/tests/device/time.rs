@@ -120,7 +120,7 @@ fn a_silent_device_holds_its_work_until_it_is_mended_or_dropped() {
         device.emulator.fail("dsa0", Some(Failure::Silent)).unwrap();
         assert!(device.offer(fill(0, &mut dst, &slots[0])));
         linger();
-        assert!(!slots[0].is_answered() && device.emulator.is_stopped("dsa0"));
+        assert!(!slots[0].is_answered() && device.portal.is_stopped());
         if is_dropped {
             drop(device)
         } else {

@@ -31,6 +31,9 @@ impl Offload<'_> {
         if blocks_on_fault(command) && candidates.iter().copied().any(can_block) {
             candidates.retain(|queue| can_block(queue));
         }
+        if !self.route.is_held && !candidates.iter().all(|queue| queue.is_stopped()) {
+            candidates.retain(|queue| !queue.is_stopped());
+        }
         self.route.platform.machine.rank(&mut candidates, self.route.place, len);
         candidates
     }

@@ -46,6 +46,7 @@ fn start_on(platform: &Arc<Platform>, work: Work, automatic: bool) -> Arc<Run> {
             automatic,
             retries: false,
             is_blocking: false,
+            is_held: true,
             cpu_speed: None,
         }),
     )

@@ -27,7 +27,7 @@ fn emulate(model: Model, fault_rate: f64) -> (Emulator, Arc<Platform>) {
 
 fn route(platform: &Arc<Platform>, (automatic, retries): (bool, bool)) -> Route {
     let (platform, place) = (Arc::clone(platform), Place::Near(0));
-    Route { platform, place, automatic, retries, is_blocking: true, cpu_speed: None }
+    Route { platform, place, automatic, retries, is_blocking: true, is_held: true, cpu_speed: None }
 }
 
 fn run(platform: &Arc<Platform>, op: Op, path: (bool, bool)) -> Report {

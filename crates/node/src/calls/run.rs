@@ -192,6 +192,7 @@ fn route(
         automatic,
         retries,
         is_blocking,
+        is_held,
         cpu_speed: None,
     }))
 }

@@ -4,7 +4,7 @@ pub mod blueprint;
 
 use blueprint::Blueprint;
 use dml_descriptor::{Exchange, OpcodeSet};
-use dml_device::{Directory, Inventory, Node, Place, Queue, parse};
+use dml_device::{Directory, Inventory, Node, OpenQueue, Place, Queue, parse};
 use dml_emulator::{Emulator, Model, Options, PageFaults};
 use dml_job::{Attempt, Cpu, Platform, PlatformOptions, fail};
 use napi::bindgen_prelude::BufferSlice;
@@ -161,14 +161,11 @@ impl Backend {
 
     /// Work on memory that is not held blocks its thread, which could then never resume an emulator.
     pub(crate) fn accept_unheld_memory(&self, place: Place) -> Attempt<()> {
-        let Some(emulator) = &self.emulator else { return Ok(()) };
         let machine = &self.platform.machine;
         let queues = machine.open_queues().unwrap_or_default();
         let mut within_reach =
             queues.iter().filter(|open| machine.distance(open, place).is_some()).peekable();
-        if within_reach.peek().is_some()
-            && within_reach.all(|open| emulator.is_stopped(&open.queue.device.name))
-        {
+        if within_reach.peek().is_some() && within_reach.all(OpenQueue::is_stopped) {
             fail!(
                 WorkQueueOverflowError,
                 "the emulator is paused or silent, and this job's memory cannot be held while it waits; resume or mend it, or \
