@@ -118,6 +118,14 @@ const scenarios = {
     }
   },
 
+  async 'shared memory that is dropped is collected'() {
+    const before = residentMiB();
+    for (let round = 0; round < 64; round++) {
+      await submit(software, fill, PATTERN, alloc(32 * MiB, { shared: true }));
+      assert.ok(residentMiB() - before < 1024);
+    }
+  },
+
   async 'a signal does not keep work whose task an executor has dropped'() {
     const controller = new AbortController();
     const full = () => assert.fail('full');

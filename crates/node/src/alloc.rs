@@ -26,8 +26,8 @@ pub fn host_nodes() -> Vec<HostNode> {
 /// offset.
 #[napi(catch_unwind)]
 pub fn place(view: Unknown, alignment: u32, node: Option<u16>, huge_pages: bool) -> Result<u32> {
-    let whole =
-        Value::from(view).bytes().ok_or_else(|| Error::from_reason("a view is needed"))?.region;
+    let bytes = Value::from(view).bytes().ok_or_else(|| Error::from_reason("a view is needed"))?;
+    let whole = bytes.region;
     let offset = whole.address.next_multiple_of(alignment.max(1) as usize) - whole.address;
     let region = Region { address: whole.address + offset, len: whole.len.saturating_sub(offset) };
     if huge_pages {
@@ -40,6 +40,10 @@ pub fn place(view: Unknown, alignment: u32, node: Option<u16>, huge_pages: bool)
                  allow mbind (CAP_SYS_NICE)"
             ))
         })?;
+    }
+    // V8 does not count shared memory, so by itself it lets gigabytes of it pile up uncollected.
+    if bytes.are_shared() {
+        bytes.buffer.add_weight(whole.len)?;
     }
     Ok(offset as u32)
 }

@@ -163,6 +163,16 @@ impl Value {
         })
     }
 
+    /// Tells the collector that the object keeps `len` bytes alive, for as long as it does.
+    pub(crate) fn add_weight(self, len: usize) -> napi::Result<()> {
+        let env = self.env;
+        // SAFETY: the contract of `new`, and an environment outlasts its objects' finalizers.
+        let adjust = move |change| unsafe { sys::napi_adjust_external_memory(env, change, &mut 0) };
+        self.on_collected(move || _ = adjust(-(len as i64)))?;
+        adjust(len as i64);
+        Ok(())
+    }
+
     pub(crate) fn is_object(self) -> bool {
         let mut kind = sys::ValueType::napi_undefined;
         // SAFETY: the contract of `new`.
