@@ -168,7 +168,7 @@ export class Flight {
 }
 
 /** Has every job that has finished take its outputs and let go of its buffers. */
-function collectFinished(hasLoopTurned: boolean): void {
+export function collectFinished(hasLoopTurned: boolean): void {
   unconfirmed?.recover();
   for (let ticket = Word.NONE; ;) {
     call[Word.TICKET] = ticket;

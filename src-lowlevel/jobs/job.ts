@@ -7,7 +7,7 @@ import { FIELD_NAMES, Fields, readWide, writeBigint } from './fields.js';
 import type { QueueInfo } from '../platforms/types.js';
 import { Platform } from '../platforms/platform.js';
 import { call, calls, session } from '../native/session.js';
-import { Flight, prepareToSubmit } from './flight.js';
+import { Flight, collectFinished, prepareToSubmit } from './flight.js';
 import type { FieldNames } from './names.js';
 import { withTimersRun } from './turns.js';
 import { ThreadPool } from '../platforms/thread-pool.js';
@@ -153,7 +153,9 @@ export class Job extends Fields {
     if (obstacle !== undefined) return obstacle;
     this.#noteGiven();
     this.#invoke(execute, calls.executeBatch, batch);
-    return this.takeReply(batch, this.names);
+    const status = this.takeReply(batch, this.names);
+    this.#collectIfDrain();
+    return status;
   }
 
   /**
@@ -174,13 +176,17 @@ export class Job extends Fields {
     this.#invoke(submit, calls.submitBatch, batch);
     const isRefused = call[Word.REPLY] === 0;
     const status = flight.confirm();
+    this.#collectIfDrain();
     return isRefused ? status : Ok;
   }
 
   /** `BeingProcessed` while the job runs, and then its outcome. It never blocks. */
   check(): Status {
-    if (this.#flight?.poll() === BeingProcessed) return BeingProcessed;
-    this.#flight = null;
+    if (this.#flight !== null) {
+      if (this.#flight.poll() === BeingProcessed) return BeingProcessed;
+      this.#collectIfDrain();
+      this.#flight = null;
+    }
     return this.#outcome();
   }
 
@@ -260,6 +266,11 @@ export class Job extends Fields {
       'message',
     ] as const;
     return Object.fromEntries(names.map((name) => [name, this[name]]));
+  }
+
+  /** Whoever sees a drain end expects the jobs before it to have their outputs. */
+  #collectIfDrain(): void {
+    if (this.words[Word.OPERATION] === Operation.Drain) collectFinished(false);
   }
 
   #batchToRun(): Batch | null {
