@@ -332,3 +332,37 @@ test("messages and errors use the caller's names for the fields", (t) => {
   job.reset();
   t.is(job.names.sourceFirst, 'sourceFirst');
 });
+
+test('once a drain has ended, the jobs before it have their outputs', async (t) => {
+  const data = noise(1 << 20);
+  const ways = [
+    (drain) => drain.execute(),
+    (drain) => drain.submit() || drain.wait(),
+    (drain) => drain.submit() || drain.settled(),
+  ];
+  for (const run of ways) {
+    const job = onCpu({ operation: Operation.Crc, sourceFirst: data, sourceLength: data.length });
+    job.submit();
+    t.is(await run(onCpu({ operation: Operation.Drain })), Status.Ok);
+    t.is(job.crc, slowCrc(data));
+  }
+});
+
+test('a task that the last run left out has no outcome of an earlier one', (t) => {
+  const batch = new Batch(2);
+  const task = { operation: Operation.Compare, sourceLength: 2 };
+  batch.set(1, { ...task, sourceFirst: Buffer.from('ab'), sourceSecond: Buffer.from('ac') });
+  const [job, unrun] = [onCpu({ operation: Operation.Batch, batch }), batch.outcome(1)];
+  job.execute();
+  t.like(batch.outcome(1), { status: Status.Ok, result: 1, offset: 1 });
+  batch.length = 1;
+  job.execute();
+  t.deepEqual([batch.outcome(0).status, batch.outcome(1)], [Status.Ok, unrun]);
+});
+
+test('a job whose memory is gone is refused as a task', (t) => {
+  let memory;
+  const job = new Job(Path.Software, undefined, (size) => (memory = new ArrayBuffer(size)));
+  structuredClone(memory, { transfer: [memory] });
+  t.is(new Batch(1).set(0, job), Status.JobCorrupted);
+});

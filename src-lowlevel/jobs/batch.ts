@@ -50,6 +50,8 @@ export class Batch {
   #message = '';
   /** Slots from here on have never run. Marking them all at the start would touch all their memory. */
   #longestRun = 0;
+  /** The slots of the last run. Later ones may have what an earlier run left. */
+  #lastRun = 0;
   /** The slots of the newest native call, which `length` may no longer be. */
   #invokedLength = 0;
   #hasRun = false;
@@ -94,7 +96,7 @@ export class Batch {
   set(index: number, fields: TaskFields): Status {
     checkInteger('index', index, 0, Number.MAX_SAFE_INTEGER);
     const task = toFields(fields);
-    const obstacle = this.#obstacle(index);
+    const obstacle = this.#obstacle(index) ?? (task.words.length === 0 ? CORRUPTED : undefined);
     this.#message = obstacle?.message ?? '';
     if (obstacle) return obstacle.status;
 
@@ -159,7 +161,7 @@ export class Batch {
     if (obstacle) return { ...obstacle, ...NO_OUTCOME };
 
     const slot = this.words.subarray(index * Word.JOB_WORDS, (index + 1) * Word.JOB_WORDS);
-    if (index >= this.#longestRun) slot[Word.STATUS] = Status.BatchError;
+    if (index >= this.#lastRun) slot.fill(0, Word.INPUT_WORDS)[Word.STATUS] = Status.BatchError;
     const status = slot[Word.STATUS] as Status;
     const hasRun = status !== Status.BatchError && status !== Status.Cancelled;
     const flags = slot[Word.FLAGS]!;
@@ -214,6 +216,7 @@ export class Batch {
    */
   noteRun(): void {
     this.#hasRun = true;
+    this.#lastRun = this.#invokedLength;
     this.#longestRun = Math.max(this.#longestRun, this.#invokedLength);
   }
 
@@ -235,14 +238,14 @@ export class Batch {
       return { status: Status.BatchTaskIndexOverflow, message };
     }
     if (this.isRunning()) return { status: Status.BeingProcessed, message: STILL_RUNNING };
-    if (this.words.length === 0) return { status: Status.JobCorrupted, message: MEMORY_GONE };
-    return undefined;
+    return this.words.length === 0 ? CORRUPTED : undefined;
   }
 }
 
 export const STILL_RUNNING = 'the batch is still running; wait for it first';
 export const MEMORY_GONE =
   'the memory that the allocator supplied is gone; do not transfer or shrink it';
+const CORRUPTED = { status: Status.JobCorrupted, message: MEMORY_GONE };
 
 function explain(slot: Uint32Array, names: FieldNames): string {
   call.set(slot);
