@@ -196,7 +196,7 @@ test('memory that cannot be held passes over a silent device', (t) => {
   const platform = Platform.emulate({ devicesPerNode: 2, timeoutMs: 5000 });
   const dst = new ArrayBuffer(8 * MiB, { maxByteLength: 8 * MiB });
   platform.fail('dsa0', 'silent');
-  for (let run = 0; run < 3; run++)
+  for (let round = 0; round < 3; round++)
     t.is(execute(hardware.on(platform), dml.fill, 1n, dst).status, 'ok');
   t.deepEqual(each(platform, 'bytes'), [0, 24 * MiB]);
 });
