@@ -11,7 +11,6 @@ import { unload } from './jobs.js';
 import { type Op, type Plan, planOf } from './op.js';
 import { type ExecutionPath, jobsOf } from './paths.js';
 import type { Result } from './results.js';
-import { lookInOn } from './unattended.js';
 import { type Call, Finished, Running, type Work, refused, start } from './work.js';
 
 const PLAIN = new ExecutionInterface();
@@ -78,9 +77,9 @@ function submitJob(
   if (work instanceof Running) {
     // The low level keeps the buffers for as long as the work needs them, and no longer.
     unload(call.job);
-    if (signal) {
-      // In this order, so that an interruption leaves no listener unattended.
-      lookInOn(work);
+    if (signal && !work.poll()) {
+      // First, since Node never collects a signal from `AbortSignal.any` that has a listener left.
+      work.noticeEnd();
       abortWith(signal, work);
     }
   }

@@ -100,6 +100,11 @@ export class Running implements Work {
     return this.#job?.settled() ?? giveWay();
   }
 
+  /** Has `onEnded` told even if nobody asks for the result. */
+  noticeEnd(): void {
+    this.#job?.whenFinished(() => this.poll());
+  }
+
   abort(): void {
     this.#job?.cancel();
   }

@@ -31,6 +31,8 @@ const flights = new TicketTable<Flight>();
 let unconfirmed: Flight | undefined;
 /** The jobs that have left the thread since finished ones were last collected. */
 let uncollected = 0;
+/** The `onLanded` of jobs that have landed, to be called once no call block is in use. */
+const due: (() => void)[] = [];
 
 export class Flight {
   readonly ticket: number;
@@ -47,6 +49,7 @@ export class Flight {
   #promise: Promise<Status> | undefined;
   /** Set for as long as the job is counted as awaited. */
   #resolve: ((status: Status) => void) | undefined;
+  onLanded: (() => void) | undefined;
 
   /** Puts its ticket in the call block. Call `prepareToSubmit` first, and `confirm` once it is submitted. */
   constructor(
@@ -158,12 +161,13 @@ export class Flight {
       this.#resolve = undefined;
       call[Word.AWAITED_JOBS]!--;
     }
+    if (this.onLanded) due.push(this.onLanded);
     flights.remove(this);
   }
 
   #letGo(): void {
     this.#owner = this.#batch = null;
-    this.#first = this.#second = this.#third = this.#fourth = undefined;
+    this.#first = this.#second = this.#third = this.#fourth = this.onLanded = undefined;
   }
 }
 
@@ -178,6 +182,7 @@ export function collectFinished(hasLoopTurned: boolean): void {
     flights.find(ticket)?.collect(hasLoopTurned);
   }
   uncollected = 0;
+  for (; due.length > 0; due.pop()) due.at(-1)!();
 }
 
 /** Call it before filling the call block for a submission. */

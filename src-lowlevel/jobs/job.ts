@@ -207,6 +207,15 @@ export class Job extends Fields {
   }
 
   /**
+   * Calls back soon after a running job has finished, perhaps more than once. Unlike `settled`, this
+   * does not keep the process alive, and needs no turn of the event loop if jobs go on being submitted.
+   * @internal
+   */
+  whenFinished(callback: () => void): void {
+    if (this.#flight) this.#flight.onLanded = callback;
+  }
+
+  /**
    * Has a submitted job stop at its next piece, and gives what `check` would. The outcome is
    * `Cancelled` once nothing touches its buffers any more, unless the job finishes first.
    */
