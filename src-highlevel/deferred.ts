@@ -51,7 +51,10 @@ export class Deferred implements Work {
     if (this.#work) return this.#work.ended();
     // A stack overflow can reject this promise, and a handler runs on a fresh stack.
     const again = (): Promise<unknown> => this.ended();
-    return new Promise<void>((resolve) => (this.#wake = resolve)).then(again, again);
+    return new Promise<void>((resolve) => (this.#work ? resolve() : (this.#wake = resolve))).then(
+      again,
+      again,
+    );
   }
 
   abort(): void {
@@ -117,9 +120,9 @@ export class Deferred implements Work {
   /** The waiter looks only later, so waking it first means that no interruption leaves it behind. */
   #become(work: Work): Work {
     this.#wake?.();
-    this.#work = work;
+    this.#work ??= work;
     this.#call = undefined;
-    return work;
+    return this.#work;
   }
 }
 

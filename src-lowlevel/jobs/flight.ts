@@ -4,6 +4,8 @@
 // run after the first. So every step can be repeated, and each record of a job is made before the
 // step that needs it and removed after. Native code announces a finished job until it is dismissed,
 // which is the last step, so whatever is left undone is done when the bell next rings.
+//
+// Making or fulfilling a promise can run a program's hooks, and those can call back in here.
 
 import { Status } from '../generated/constants.js';
 import * as Word from '../generated/words.js';
@@ -95,13 +97,14 @@ export class Flight {
   /** `BeingProcessed` while the job runs. Otherwise its owner has the outcome. It never blocks. */
   poll(): Status {
     if (this.#owner === null) return this.#status;
-    call[Word.TICKET] = this.ticket;
     if (this.#status === BeingProcessed) {
+      call[Word.TICKET] = this.ticket;
       lookUp(this.#batch?.words);
       if (call[Word.REPLY] === Word.REPLY_PENDING) return BeingProcessed;
       this.#land();
     }
     this.#announce(false);
+    call[Word.TICKET] = this.ticket;
     dismiss();
     this.#letGo();
     return this.#status;
@@ -131,7 +134,10 @@ export class Flight {
       this.#resolve = tellNobody;
     }
     if (this.#promise !== undefined && this.#resolve !== tellNobody) return this.#promise;
-    const promise = new Promise<Status>((resolve) => (this.#resolve = resolve));
+    const promise = new Promise<Status>((resolve) => {
+      if (this.#status === BeingProcessed) this.#resolve = resolve;
+      else resolve(this.#status);
+    });
     // A stack overflow in its executor rejects a promise, and a handler runs on a fresh stack.
     if (this.#resolve === tellNobody) return promise.catch(() => this.settled() ?? this.#status);
     return (this.#promise = promise);
@@ -158,6 +164,9 @@ export class Flight {
     if (this.#resolve !== undefined) {
       if (hasLoopTurned) this.#resolve(this.#status);
       else resolveWithTimersRun(this.#resolve, this.#status);
+    }
+    // Asked again, as a hook may have done all this meanwhile.
+    if (this.#resolve !== undefined) {
       this.#resolve = undefined;
       call[Word.AWAITED_JOBS]!--;
     }

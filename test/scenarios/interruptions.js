@@ -4,6 +4,7 @@
 import assert from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { promiseHooks } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import * as highLevel from 'dml-node';
 import * as lowLevel from 'dml-node/lowlevel';
@@ -165,6 +166,24 @@ export default {
     }
     while (signals.some((signal) => getEventListeners(signal, 'abort').length > 0)) await sleep(50);
     assert.ok(signals.length > 50);
+  },
+
+  async 'a promise hook that asks about a job loses no result'() {
+    const { ExecutionInterface, Platform, crc, hardware, software, submit } = highLevel;
+    for (const hook of ['onInit', 'onSettled']) {
+      for (const custom of [undefined, new ExecutionInterface({ executor() {} })]) {
+        const platform = Platform.emulate();
+        platform.pause();
+        const bystander = submit(hardware.on(platform), crc, data).then();
+        const handler = submit(software, crc, data, custom);
+        const stop = promiseHooks[hook](() => (stop(), handler.get()));
+        const promise = handler.then();
+        if (hook === 'onSettled') handler.get();
+        setTimeout(() => platform.resume(), 50).unref();
+        for (const { crcValue } of [await promise, await bystander])
+          assert.equal(crcValue, expected);
+      }
+    }
   },
 
   async "a wait is fulfilled although the stack overflows in its promise's executor"() {
