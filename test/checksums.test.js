@@ -182,6 +182,22 @@ onLinux(
   },
 );
 
+test('a chunk that is transferred before its turn is an error, and an empty one is not', async (t) => {
+  const chunks = [noise(8), new Uint8Array(0), new Uint8Array(8)];
+  t.is(await crc32cAsync(chunks), slowCrc(Buffer.concat(chunks)));
+  const promise = crc32cAsync(chunks);
+  detach(chunks[2].buffer);
+  await t.throwsAsync(promise, { instanceOf: TypeError, message: /transferred before/ });
+});
+
+test('a web stream that was locked can be read once it is not', async (t) => {
+  const { body } = new Response('abc');
+  const reader = body.getReader();
+  await t.throwsAsync(crc32cAsync(body), { message: /locked/ });
+  reader.releaseLock();
+  t.is(await crc32cAsync(body), slowCrc(Buffer.from('abc')));
+});
+
 test('a view may be transferred as soon as the call has returned', async (t) => {
   const data = new Uint8Array(DATA);
   const pending = crc32cAsync(data);

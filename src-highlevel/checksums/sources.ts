@@ -1,7 +1,7 @@
 // Everything that holds or yields bytes, as a series of views.
 
 import type { Readable } from 'node:stream';
-import type { Bytes } from '../../src-lowlevel/index.js';
+import { type Bytes, byteLength } from '../../src-lowlevel/index.js';
 import { unlessAborted } from '../abort.js';
 import { giveWay } from '../pacing.js';
 
@@ -85,9 +85,13 @@ async function* piecesOfBlob(blob: BlobLike, signal?: AbortSignal): AsyncGenerat
 /** The sources that a call has begun to read, of those that can be read only once. */
 const claimed = new WeakSet<object>();
 
+function isReadOnce(source: unknown): source is object {
+  return ['getReader', 'pipe', 'next'].some((method) => hasMethod(source, method));
+}
+
 /** A second reader would get nothing, or a part, and give a wrong checksum with no sign of that. */
-function claim(source: unknown): void {
-  if (!['getReader', 'pipe', 'next'].some((method) => hasMethod(source, method))) return;
+function checkUnread(source: unknown): void {
+  if (!isReadOnce(source)) return;
   const { Readable, isReadable } = process.getBuiltinModule('node:stream');
   const stream = source as Readable;
   const isSpent = hasMethod(source, 'getReader')
@@ -99,11 +103,10 @@ function claim(source: unknown): void {
         'open it again, or pipe it through Crc32cStream or Crc64NvmeStream',
     );
   }
-  claimed.add(stream);
 }
 
 function cursorOf(source: unknown): Cursor {
-  claim(source);
+  checkUnread(source);
   if (hasMethod(source, 'getReader')) {
     const reader = (source as WebStream).getReader();
     return {
@@ -139,16 +142,29 @@ async function close(cursor: Cursor, hasEnded: boolean): Promise<void> {
   } catch {}
 }
 
+/** A chunk that was transferred before its turn would otherwise pass for an empty one. */
+function checkAttached(chunk: Bytes): Bytes {
+  if (byteLength(chunk) > 0) return chunk;
+  try {
+    return new Uint8Array(ArrayBuffer.isView(chunk) ? chunk.buffer : chunk, 0, 0);
+  } catch (cause) {
+    const message =
+      'a chunk was transferred before it was read; leave it alone until the promise has settled';
+    throw new TypeError(message, { cause });
+  }
+}
+
 /** Each view is good until the next is asked for, since a source may reuse its buffer. */
 export async function* viewsOf(source: unknown, signal?: AbortSignal): AsyncGenerator<Bytes> {
   const cursor = cursorOf(typeof source === 'string' || isBlob(source) ? [source] : source);
+  if (isReadOnce(source)) claimed.add(source);
   let hasEnded = false;
   try {
     for (;;) {
       const { done, value } = await unlessAborted(Promise.resolve(cursor.next()), signal);
       if ((hasEnded = done === true)) return;
       if (typeof value === 'string') yield* piecesOfString(value);
-      else if (isBytes(value)) yield value;
+      else if (isBytes(value)) yield checkAttached(value);
       else if (isBlob(value)) yield* piecesOfBlob(value, signal);
       else
         throw new TypeError(`each chunk must be ${CHUNKS}, but one has the type ${typeof value}`);
