@@ -118,6 +118,22 @@ const scenarios = {
     }
   },
 
+  'dropped batches let go of their buffers in a loop that never yields, among many that are kept'() {
+    const runTwice = (size) => {
+      const sequence = new dml.Sequence(1);
+      sequence.add(fill, PATTERN, new Uint8Array(size));
+      for (let run = 0; run < 2; run++) dml.execute(software, dml.batch, sequence);
+      return sequence;
+    };
+    const kept = Array.from({ length: 2000 }, () => runTwice(64));
+    const before = residentMiB();
+    for (let round = 0; round < 200; round++) {
+      runTwice(8 * MiB);
+      assert.ok(residentMiB() - before < 800);
+    }
+    assert.equal(dml.execute(software, dml.batch, kept[0]).status, 'ok');
+  },
+
   async 'shared memory that is dropped is collected'() {
     const before = residentMiB();
     for (let round = 0; round < 64; round++) {

@@ -173,6 +173,14 @@ impl Value {
         Ok(())
     }
 
+    /// An empty object of the same call.
+    pub(crate) fn new_object(self) -> napi::Result<Self> {
+        let mut raw = ptr::null_mut();
+        // SAFETY: the contract of `new`.
+        napi::check_status!(unsafe { sys::napi_create_object(self.env, &mut raw) })?;
+        Ok(Self { raw, ..self })
+    }
+
     pub(crate) fn is_object(self) -> bool {
         let mut kind = sys::ValueType::napi_undefined;
         // SAFETY: the contract of `new`.

@@ -2,22 +2,20 @@
 //!
 //! Finalizers run only between turns of the event loop, so a synchronous loop that makes owners and
 //! drops them would pile these up. A weak reference, though, is cleared by the collection itself.
-//! The table checks for cleared ones as it grows.
+//! The table checks for cleared ones at the first insertion after each collection.
 
 use crate::js::{Reference, Value};
-
-/// A table this small is swept at every insertion.
-const ALWAYS_SWEPT: usize = 64;
 
 pub(crate) struct Handles<T> {
     entries: Vec<Option<(Reference, T)>>,
     vacant: Vec<u32>,
-    inserted_since_sweep: usize,
+    /// Refers to an object that nothing keeps, so it is cleared by the next collection.
+    canary: Option<Reference>,
 }
 
 impl<T> Default for Handles<T> {
     fn default() -> Self {
-        Self { entries: Vec::new(), vacant: Vec::new(), inserted_since_sweep: 0 }
+        Self { entries: Vec::new(), vacant: Vec::new(), canary: None }
     }
 }
 
@@ -25,9 +23,8 @@ impl<T> Handles<T> {
     /// Keeps `value` until it is removed or `owner` is collected.
     pub(crate) fn insert(&mut self, owner: Value, value: T) -> napi::Result<u32> {
         let entry = Some((Reference::new(owner, false)?, value));
-        self.inserted_since_sweep += 1;
-        if self.inserted_since_sweep > self.entries.len().saturating_sub(ALWAYS_SWEPT) / 2 {
-            self.inserted_since_sweep = 0;
+        if self.canary.as_ref().and_then(Reference::target).is_none() {
+            self.canary = Some(Reference::new(owner.new_object()?, false)?);
             (0..self.entries.len() as u32).for_each(|handle| self.remove_if_collected(handle));
         }
         let handle = self.vacant.pop().unwrap_or_else(|| {
