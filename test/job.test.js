@@ -337,6 +337,7 @@ test('once a drain has ended, the jobs before it have their outputs', async (t) 
   const data = noise(1 << 20);
   const ways = [
     (drain) => drain.execute(),
+    (drain) => drain.submit() || Object.assign(drain, { operation: Operation.Nop }).wait(),
     (drain) => drain.submit() || drain.wait(),
     (drain) => drain.submit() || drain.settled(),
   ];
@@ -360,9 +361,17 @@ test('a task that the last run left out has no outcome of an earlier one', (t) =
   t.deepEqual([batch.outcome(0).status, batch.outcome(1)], [Status.Ok, unrun]);
 });
 
-test('a job whose memory is gone is refused as a task', (t) => {
+test('a job whose memory is gone is refused as a task, and cannot be reset', (t) => {
   let memory;
   const job = new Job(Path.Software, undefined, (size) => (memory = new ArrayBuffer(size)));
   structuredClone(memory, { transfer: [memory] });
   t.is(new Batch(1).set(0, job), Status.JobCorrupted);
+  t.is(job.reset(), Status.JobCorrupted);
+});
+
+test('a check that passes takes away the message of one that did not', (t) => {
+  const job = onCpu({ operation: Operation.Crc });
+  t.not(job.validate(), Status.Ok);
+  job.operation = Operation.Nop;
+  t.deepEqual([job.validate(), job.message], [Status.Ok, '']);
 });

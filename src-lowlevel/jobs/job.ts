@@ -46,6 +46,8 @@ export class Job extends Fields {
   #threadPool: ThreadPool | null = null;
 
   #hasRun = false;
+  /** Whether the last run was one, whatever the fields say by now. */
+  #isDrain = false;
   /** Whether the last run left anything in the fields for its caller to read. */
   #hasOutputs = false;
   #status: Status = Ok;
@@ -234,12 +236,14 @@ export class Job extends Fields {
     this.#invoke(validate, calls.validateBatch, batch);
     const status = call[Word.STATUS] as Status;
     if (status !== Ok) this.#message = session.message(this.names);
+    else if (lastOutcome === Ok) this.#message = '';
     return status;
   }
 
   /** Makes the job as it was when new. A running job gives `BeingProcessed` and is left alone. */
   reset(): Status {
     if (this.check() === BeingProcessed) return BeingProcessed;
+    if (this.words.length === 0) return this.#conclude(Status.JobCorrupted, MEMORY_GONE);
     this.clear();
     this.#hasRun = this.#hasOutputs = this.#retry = false;
     this.#batch = this.#numaId = this.#onlyQueue = this.#threadPool = this.#device = null;
@@ -279,7 +283,7 @@ export class Job extends Fields {
 
   /** Whoever sees a drain end expects the jobs before it to have their outputs. */
   #collectIfDrain(): void {
-    if (this.words[Word.OPERATION] === Operation.Drain) collectFinished(false);
+    if (this.#isDrain) collectFinished(false);
   }
 
   #batchToRun(): Batch | null {
@@ -304,6 +308,7 @@ export class Job extends Fields {
   }
 
   #noteGiven(): void {
+    this.#isDrain = this.words[Word.OPERATION] === Operation.Drain;
     this.givenSeed = this.words[Word.CRC_SEED]!;
     if (this.flags & Flag.Crc64) this.givenSeed64 = this.crc64;
     this.givenCapacity = this.words[Word.DESTINATION_LENGTH]!;
