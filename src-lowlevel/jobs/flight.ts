@@ -134,10 +134,9 @@ export class Flight {
       this.#resolve = tellNobody;
     }
     if (this.#promise !== undefined && this.#resolve !== tellNobody) return this.#promise;
-    const promise = new Promise<Status>((resolve) => {
-      if (this.#status === BeingProcessed) this.#resolve = resolve;
-      else resolve(this.#status);
-    });
+    const promise = new Promise<Status>((resolve) =>
+      this.#status === BeingProcessed ? (this.#resolve = resolve) : resolve(this.#status),
+    );
     // A stack overflow in its executor rejects a promise, and a handler runs on a fresh stack.
     if (this.#resolve === tellNobody) return promise.catch(() => this.settled() ?? this.#status);
     return (this.#promise = promise);
