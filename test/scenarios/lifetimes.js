@@ -181,6 +181,34 @@ const scenarios = {
     );
   },
 
+  async 'drains finish in order, and after the work before them, whichever are cancelled'() {
+    const patterns = [
+      (at) => at % 2,
+      (at) => at > 0,
+      (at) => at < 29_999,
+      () => Math.random() < 0.9,
+    ];
+    for (const isCancelled of patterns) {
+      for (const lag of [0, 3, 30_000]) {
+        const platform = Platform.emulate({ timeoutMs: 600_000 });
+        platform.pause();
+        const work = submit(hardware.on(platform), fill, PATTERN, alloc(64));
+        const drains = Array.from({ length: 30_001 }, () => newDrain([Path.Auto, platform]));
+        const kept = [];
+        for (let at = 0; at < drains.length + lag; at++) {
+          drains[at]?.submit();
+          if (at < lag) continue;
+          if (at - lag < 30_000 && isCancelled(at - lag)) drains[at - lag].cancel();
+          else kept.push(drains[at - lag]);
+        }
+        assert.ok(kept.every((drain) => drain.check() === Status.BeingProcessed));
+        platform.resume();
+        assert.equal(await kept.at(-1).settled(), Status.Ok);
+        assert.ok(work.isFinished() && kept.every((drain) => drain.check() === Status.Ok));
+      }
+    }
+  },
+
   'cancelled drains do not pile up behind one that is stuck'() {
     const platform = Platform.emulate({ timeoutMs: 600_000 });
     platform.pause();

@@ -1,10 +1,10 @@
 //! One submitter's runs: which have finished, when to wake it, and what its drains wait for.
 
-use super::{Pool, Run};
+use super::{Pool, Run, line::Line};
 use crate::Platform;
 use parking_lot::Mutex;
 use std::collections::{BTreeMap, VecDeque, btree_map};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::{mem, ptr};
 
 /// The submitter's own number for a run.
@@ -27,6 +27,7 @@ type Group = (Scope, u64);
 /// Collects the tickets of finished runs, and rings a bell for many at a time.
 pub struct Completions {
     state: Mutex<State>,
+    lines: Mutex<BTreeMap<Scope, Line>>,
     bell: Box<dyn Fn() + Send + Sync>,
 }
 
@@ -40,8 +41,6 @@ struct State {
     finished: VecDeque<Ticket>,
     /// How often those have been taken.
     takings: u64,
-    /// The newest drain of each scope.
-    drains: BTreeMap<Scope, Weak<Run>>,
 }
 
 /// A run's place among the completions.
@@ -72,7 +71,7 @@ pub struct Barrier {
 impl Completions {
     /// `bell` may be called on any thread, and more often than there is news.
     pub fn new(bell: impl Fn() + Send + Sync + 'static) -> Arc<Self> {
-        Arc::new(Self { state: Mutex::default(), bell: Box::new(bell) })
+        Arc::new(Self { state: Mutex::default(), lines: Mutex::default(), bell: Box::new(bell) })
     }
 
     /// Has the run's ticket collected when it finishes. The bell also rings when it goes quiet.
@@ -104,22 +103,12 @@ impl Completions {
         Barrier { completions: Arc::clone(self), scope, number: state.barriers }
     }
 
-    /// Like [`Pool::watch`], for a drain with a barrier in `scope`. A drain cannot finish before the
-    /// one ahead of it, so it costs the pool nothing until then.
+    /// Like [`Pool::watch`], for a drain with a barrier in `scope`. It costs the pool nothing until
+    /// the drains ahead of it have finished.
     pub fn watch_drain(&self, pool: &Pool, drain: &Arc<Run>, scope: Scope) -> bool {
-        let ahead = {
-            let drains = &mut self.state.lock().drains;
-            drains.retain(|_, drain| drain.strong_count() > 0);
-            drains.insert(scope, Arc::downgrade(drain)).and_then(|ahead| ahead.upgrade())
-        };
-        if let Some(ahead) = ahead {
-            let mut ending = ahead.ending.lock();
-            if !ahead.is_finished() {
-                ending.successor = Some(Arc::clone(drain));
-                return true;
-            }
-        }
-        pool.watch(drain)
+        let mut lines = self.lines.lock();
+        lines.retain(|_, line| !line.is_over());
+        lines.entry(scope).or_default().join(drain) || pool.watch(drain)
     }
 }
 

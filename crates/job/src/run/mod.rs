@@ -10,6 +10,7 @@
 mod backoff;
 mod completions;
 mod context;
+mod line;
 mod pool;
 mod strays;
 mod wait;

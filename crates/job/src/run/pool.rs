@@ -99,14 +99,6 @@ impl Pool {
         self.0.add(run, Need::Watching)
     }
 
-    /// Takes over the run that was to follow one that has finished outside the pool, as a cancelled
-    /// drain does. A line of those would otherwise be kept until its first had finished.
-    pub fn adopt_successor(&self, run: &Run) {
-        if let Some(next) = run.take_successor().filter(|next| !self.watch(next)) {
-            run.ending.lock().successor = Some(next);
-        }
-    }
-
     /// Has each thread end as soon as it is idle. Runs that the pool has, and their helpers, go on.
     pub fn close(&self) {
         let _state = self.0.state.lock();

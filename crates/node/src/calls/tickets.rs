@@ -31,7 +31,6 @@ pub(super) fn cancel(state: &State, []: [Value; 0]) -> Attempt<()> {
     with_ticket(state, |live, ticket| {
         if let Some(Pending { run, .. }) = live.tickets.pending(ticket) {
             run.cancel();
-            state.cpu.pool.adopt_successor(run);
         }
     })
 }
