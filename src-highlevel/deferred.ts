@@ -42,6 +42,7 @@ export class Deferred implements Work {
   }
 
   wait(): Result {
+    if (this.#signal?.aborted) this.abort();
     this.#start().wait();
     return this.poll()!;
   }

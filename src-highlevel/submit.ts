@@ -1,5 +1,5 @@
 import { Status, ThreadPool, byteLength } from '../src-lowlevel/index.js';
-import { ABORTED, abortWith } from './abort.js';
+import { ABORTED } from './abort.js';
 import { loadBlocks } from './blocks.js';
 import { load, refuse, resultOf } from './call.js';
 import { Deferred } from './deferred.js';
@@ -77,11 +77,7 @@ function submitJob(
   if (work instanceof Running) {
     // The low level keeps the buffers for as long as the work needs them, and no longer.
     unload(call.job);
-    if (signal && !work.poll()) {
-      // First, since Node never collects a signal from `AbortSignal.any` that has a listener left.
-      work.noticeEnd();
-      abortWith(signal, work);
-    }
+    if (signal) work.heed(signal);
   }
   return work;
 }

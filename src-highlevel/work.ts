@@ -1,6 +1,7 @@
 // The states that submitted work can be found in.
 
 import { type Job, Status } from '../src-lowlevel/index.js';
+import { abortWith } from './abort.js';
 import type { Blocks } from './blocks.js';
 import { resultOf } from './call.js';
 import type { JobSource } from './jobs.js';
@@ -63,6 +64,7 @@ export class Running implements Work {
   readonly #blocks: Blocks | undefined;
   #job: Job | undefined;
   #result: Result | undefined;
+  #signal: AbortSignal | undefined;
   /** Told once there is a result. */
   onEnded: (() => void) | undefined;
 
@@ -87,11 +89,13 @@ export class Running implements Work {
       this.#lender?.giveBack(job);
     }
     this.onEnded?.();
-    this.onEnded = undefined;
+    this.onEnded = this.#signal = undefined;
     return this.#result;
   }
 
   wait(): Result {
+    // The caller may be a listener that came before ours.
+    if (this.#signal?.aborted) this.abort();
     if (this.poll() === undefined) this.#job!.wait();
     return this.poll()!;
   }
@@ -100,9 +104,12 @@ export class Running implements Work {
     return this.#job?.settled() ?? giveWay();
   }
 
-  /** Has `onEnded` told even if nobody asks for the result. */
-  noticeEnd(): void {
-    this.#job?.whenFinished(() => this.poll());
+  heed(signal: AbortSignal): void {
+    if (this.poll() !== undefined) return;
+    this.#signal = signal;
+    // Even if nobody asks for the result, the listener must go, or Node keeps an `AbortSignal.any`.
+    this.#job!.whenFinished(() => this.poll());
+    abortWith(signal, this);
   }
 
   abort(): void {

@@ -122,6 +122,18 @@ test.serial('work that nobody asks about leaves no listener either', async (t) =
   t.is(listeners(), 0);
 });
 
+test("get() in a signal's first listener finds the work aborted", (t) => {
+  for (const executor of [undefined, (task) => task()]) {
+    const [controller, custom] = abortable({ executor });
+    const path = hardware.on(Platform.emulate({ latencyUs: 5_000_000 }));
+    const results = [];
+    controller.signal.addEventListener('abort', () => results.push(handler.get()));
+    const handler = submit(path, nop, custom);
+    controller.abort();
+    t.like(results, [{ status: 'execution_failed' }]);
+  }
+});
+
 test('work is not begun once its signal is aborted', async (t) => {
   const [tasks, dst] = [[], alloc(8)];
   const [controller, custom] = abortable({ executor: (task) => tasks.push(task) });
