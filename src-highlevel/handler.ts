@@ -57,6 +57,8 @@ export class Handler<Outcome extends Result = Result> implements PromiseLike<Out
 
   /** As a promise's. */
   finally(onFinally?: (() => void) | null): Promise<Outcome> {
-    return this.then().finally(onFinally);
+    // Directly on `then`, so that it keeps its place among the callbacks.
+    if (typeof onFinally !== 'function') return this.then();
+    return this.then((result) => Promise.resolve(onFinally()).then(() => result));
   }
 }

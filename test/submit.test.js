@@ -270,7 +270,7 @@ test.serial("a handler's callbacks run in the order in which they were added", a
   for (let round = 0; round < 5000; round++) {
     const handler = submit(software, crc, data.subarray(0, 64), round % 100 ? undefined : later);
     const order = [];
-    const first = handler.then(() => order.push(1));
+    const first = handler[round % 3 ? 'then' : 'finally'](() => order.push(1));
     tasks.pop()?.();
     await Promise.all([first, handler.then(() => order.push(2))]);
     if (order[0] === 1) inOrder++;
