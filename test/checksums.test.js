@@ -190,6 +190,16 @@ test('a chunk that is transferred before its turn is an error, and an empty one 
   await t.throwsAsync(promise, { instanceOf: TypeError, message: /transferred before/ });
 });
 
+test('a chunk of any kind whose buffer shrinks before its turn is an error', async (t) => {
+  for (const Kind of [Uint8Array, BigUint64Array, DataView]) {
+    const buffer = new ArrayBuffer(16, { maxByteLength: 16 });
+    t.is(await crc32cAsync([new Kind(buffer, 8, 0), new ArrayBuffer(0)]), 0);
+    const promise = crc32cAsync(['first', new Kind(buffer, 8, 1)]);
+    buffer.resize(8);
+    await t.throwsAsync(promise, { message: /shrank/ });
+  }
+});
+
 test('a web stream that was locked can be read once it is not', async (t) => {
   const { body } = new Response('abc');
   const reader = body.getReader();

@@ -142,14 +142,19 @@ async function close(cursor: Cursor, hasEnded: boolean): Promise<void> {
   } catch {}
 }
 
-/** A chunk that was transferred before its turn would otherwise pass for an empty one. */
-function checkAttached(chunk: Bytes): Bytes {
+/** A chunk that has lost its memory before its turn would otherwise pass for an empty one. */
+function checkIntact(chunk: Bytes): Bytes {
   if (byteLength(chunk) > 0) return chunk;
+  const { isDataView } = process.getBuiltinModule('node:util').types;
   try {
-    return new Uint8Array(ArrayBuffer.isView(chunk) ? chunk.buffer : chunk, 0, 0);
+    // Each of these throws for such a chunk.
+    if (isDataView(chunk)) void chunk.byteLength;
+    else if (ArrayBuffer.isView(chunk)) Uint8Array.prototype.keys.call(chunk);
+    else void new Uint8Array(chunk);
+    return chunk;
   } catch (cause) {
     const message =
-      'a chunk was transferred before it was read; leave it alone until the promise has settled';
+      'a chunk was transferred before it was read, or its buffer shrank; leave it alone until the promise has settled';
     throw new TypeError(message, { cause });
   }
 }
@@ -164,7 +169,7 @@ export async function* viewsOf(source: unknown, signal?: AbortSignal): AsyncGene
       const { done, value } = await unlessAborted(Promise.resolve(cursor.next()), signal);
       if ((hasEnded = done === true)) return;
       if (typeof value === 'string') yield* piecesOfString(value);
-      else if (isBytes(value)) yield checkAttached(value);
+      else if (isBytes(value)) yield checkIntact(value);
       else if (isBlob(value)) yield* piecesOfBlob(value, signal);
       else
         throw new TypeError(`each chunk must be ${CHUNKS}, but one has the type ${typeof value}`);
