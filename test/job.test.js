@@ -375,3 +375,24 @@ test('a check that passes takes away the message of one that did not', (t) => {
   job.operation = Operation.Nop;
   t.deepEqual([job.validate(), job.message], [Status.Ok, '']);
 });
+
+whereHeld('a failure whose outputs were lost with its memory says so', (t) => {
+  let memory;
+  const platform = Platform.emulate();
+  const job = Object.assign(
+    new Job(Path.Hardware, platform, (size) => (memory = new ArrayBuffer(size))),
+    {
+      operation: Operation.Compare,
+      flags: Flag.CheckResult,
+      sourceFirst: Buffer.from('ab'),
+      sourceSecond: Buffer.from('ac'),
+      sourceLength: 2,
+    },
+  );
+  t.is(job.execute(), Status.FalsePredicateOk);
+  platform.pause();
+  job.submit();
+  structuredClone(memory, { transfer: [memory] });
+  platform.resume();
+  t.is(job.wait(), Status.JobCorrupted);
+});

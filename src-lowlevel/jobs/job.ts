@@ -338,7 +338,7 @@ export class Job extends Fields {
     const status = call[Word.STATUS] as Status;
     if (reply & Word.REPLY_ACCEPTED) {
       this.#hasRun = true;
-      this.#hasOutputs = batch !== null || (reply & OUTPUTS) !== 0;
+      this.#hasOutputs = batch !== null || (reply & OUTPUTS) !== 0 || status !== Ok;
       words[Word.BYTES_COMPLETED] = call[Word.BYTES_COMPLETED]!;
       words[Word.BYTES_COMPLETED + 1] = call[Word.BYTES_COMPLETED + 1]!;
       this.#device = reply & Word.REPLY_TRACE ? this.#readDevice() : null;
@@ -365,10 +365,9 @@ export class Job extends Fields {
     return this.#outcome();
   }
 
-  /** The last status. A run has succeeded only if its outputs can still be read. */
+  /** The last status, unless the outputs that go with it can no longer be read. */
   #outcome(): Status {
-    const isLost =
-      this.#status === Ok && this.#hasOutputs && this.words[Word.OPERATION] === undefined;
+    const isLost = this.#hasOutputs && this.words[Word.OPERATION] === undefined;
     return isLost ? this.#conclude(Status.JobCorrupted, MEMORY_GONE) : this.#status;
   }
 
