@@ -6,6 +6,7 @@ import * as dml from 'dml-node';
 import { Flag, Job, Operation, Path, Platform, Status, decodeDescriptor } from 'dml-node/lowlevel';
 import { evaluate } from './support/child.js';
 import { KiB, MiB, PATTERN, noise, slowCrc, total } from './support/data.js';
+import { scratchFile } from './support/files.js';
 import { PAGE, run } from './support/jobs.js';
 import { onLinux, whereHeld as test } from './support/where.js';
 
@@ -199,6 +200,31 @@ test('memory that cannot be held passes over a silent device', (t) => {
   for (let round = 0; round < 3; round++)
     t.is(execute(hardware.on(platform), dml.fill, 1n, dst).status, 'ok');
   t.deepEqual(each(platform, 'bytes'), [0, 24 * MiB]);
+});
+
+test('memory that cannot be held is refused if only a silent device could take its job', (t) => {
+  const devices = [0, 2].map((number) => {
+    const queue = { dev: `wq${number}.0`, mode: 'dedicated', size: 8, group_id: 0, priority: 10 };
+    const group = {
+      dev: `group${number}.0`,
+      grouped_workqueues: [{ ...queue, type: 'user', name: 'q', block_on_fault: number ? 0 : 1 }],
+      grouped_engines: [{ dev: `engine${number}.0`, group_id: 0 }],
+    };
+    return { dev: `dsa${number}`, groups: [group] };
+  });
+  const platform = Platform.emulate({
+    config: scratchFile(t, 'two.conf', JSON.stringify(devices)),
+  });
+  platform.fail('dsa0', 'silent');
+  const job = Object.assign(new Job(Path.Hardware, platform), {
+    operation: Operation.Crc,
+    flags: Flag.BlockOnFault,
+    sourceFirst: new ArrayBuffer(8, { maxByteLength: 16 }),
+    sourceLength: 8,
+  });
+  t.is(job.execute(), Status.WorkQueueOverflowError);
+  job.retry = true;
+  t.deepEqual([job.execute(), job.queue], [Status.Ok, 'wq2.0']);
 });
 
 test('a timeout warns of late writes only if there can be any', (t) => {

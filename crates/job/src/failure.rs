@@ -72,6 +72,17 @@ impl Failure {
         })
     }
 
+    /// For work on memory that is not held. It would block its thread, which could then never resume
+    /// the emulator.
+    #[cold]
+    pub fn stopped() -> Box<Self> {
+        Self::new(Status::WorkQueueOverflowError, || {
+            "the emulator is paused or silent, and this job's memory cannot be held while it waits; resume or mend it, or \
+             use buffers that are not resizable (or, away from Node, shared ones)"
+                .into()
+        })
+    }
+
     /// The same failure, with one more clause in its message.
     #[cold]
     pub fn adding(self, clause: &'static str) -> Box<Self> {

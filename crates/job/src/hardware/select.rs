@@ -1,7 +1,7 @@
 //! Which queues may take a command, and what to say when none may.
 
 use super::Offload;
-use crate::{Attempt, Route, Work, fail};
+use crate::{Attempt, Failure, Route, Work, fail};
 use dml_descriptor::{Command, Flags, Op, Opcode, OpcodeSet};
 use dml_device::{OpenQueue, Place};
 use std::collections::BTreeSet;
@@ -28,11 +28,11 @@ impl Offload<'_> {
     /// The candidates in the order in which to try them with `len` bytes.
     pub(super) fn ranked_candidates(&self, command: &Command, len: usize) -> Vec<&OpenQueue> {
         let mut candidates = Vec::from_iter(self.offering(command));
-        if blocks_on_fault(command) && candidates.iter().copied().any(can_block) {
-            candidates.retain(|queue| can_block(queue));
-        }
         if !self.route.is_held && !candidates.iter().all(|queue| queue.is_stopped()) {
             candidates.retain(|queue| !queue.is_stopped());
+        }
+        if blocks_on_fault(command) && candidates.iter().copied().any(can_block) {
+            candidates.retain(|queue| can_block(queue));
         }
         self.route.platform.machine.rank(&mut candidates, self.route.place, len);
         candidates
@@ -79,8 +79,8 @@ impl Offload<'_> {
             );
         }
         // Retries do what blocking would, so they stand in for it.
-        if blocks_on_fault(command) && !self.route.retries && !self.offering(command).any(can_block)
-        {
+        let must_block = blocks_on_fault(command) && !self.route.retries;
+        if must_block && !self.offering(command).any(can_block) {
             let setting = match self.offering(command).all(|open| open.queue.config.prs_disabled) {
                 true => "prs_disable 0 and then block_on_fault 1",
                 false => "block_on_fault 1",
@@ -91,6 +91,10 @@ impl Offload<'_> {
                  such queue, or configure one with {setting}",
                 describe(place)
             );
+        }
+        let mut able = self.offering(command).filter(|open| !must_block || can_block(open));
+        if !self.route.is_held && able.all(OpenQueue::is_stopped) {
+            return Err(Failure::stopped());
         }
         Ok(())
     }

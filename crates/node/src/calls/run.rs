@@ -137,9 +137,8 @@ fn launch(
     let ticket = ticket.filter(|_| is_worth_handing_over);
     // A device can outlast even a blocking call, by timing out.
     let holds = (ticket.is_some() || offer.is_some()).then(|| memory.hold(keeper)).flatten();
-    let route = offer.map_or(Ok(None), |devices| {
-        route(state.block, devices, holds.is_some(), ticket.is_none())
-    })?;
+    let route =
+        offer.and_then(|devices| route(state.block, devices, holds.is_some(), ticket.is_none()));
     let route = route.map(|route| Route { cpu_speed, ..route });
 
     // A drain waits for its platform's devices even where it is not sent to one.
@@ -173,20 +172,17 @@ fn route(
     (path, backend): (Path, &Backend),
     is_held: bool,
     is_blocking: bool,
-) -> Attempt<Option<Route>> {
+) -> Option<Route> {
     let automatic = path == Path::Auto;
     if !is_held && automatic {
-        return Ok(None);
+        return None;
     }
     let place = match block.optional(words::ONLY_QUEUE) {
         Some(index) => Place::Queue(index as usize),
         None => backend.platform.place(block.optional(words::NUMA_ID)),
     };
-    if !is_held {
-        backend.accept_unheld_memory(place)?;
-    }
     let retries = !automatic && block.get(words::ROUTING) & words::ROUTING_RETRY != 0;
-    Ok(Some(Route {
+    Some(Route {
         platform: Arc::clone(&backend.platform),
         place,
         automatic,
@@ -194,5 +190,5 @@ fn route(
         is_blocking,
         is_held,
         cpu_speed: None,
-    }))
+    })
 }

@@ -6,8 +6,8 @@ use crate::js::{Bytes, Value};
 use crate::resources::Resource;
 use crate::state::{Live, State};
 use dml_descriptor::Opcode;
-use dml_device::{Place, View};
-use dml_job::{Attempt, Job, Outline, Scope, Ticket, fail};
+use dml_device::View;
+use dml_job::{Attempt, Failure, Job, Outline, Scope, Ticket, fail};
 use dml_words as words;
 
 /// The descriptor, the platform and the queue are in the call block.
@@ -35,8 +35,9 @@ fn launch(state: &State, lists: [Value; 2], ticket: Ticket) -> Attempt<Option<Re
         fail!(JobCorrupted, "there is no such platform");
     };
     let (holds, queue) = (keeper.hold(&seen), block.get(words::ONLY_QUEUE) as usize);
-    if holds.is_none() {
-        backend.accept_unheld_memory(Place::Queue(queue))?;
+    let queues = backend.platform.machine.open_queues().unwrap_or_default();
+    if holds.is_none() && queues.iter().any(|open| open.index == queue && open.is_stopped()) {
+        return Err(Failure::stopped());
     }
     // SAFETY: `see_through` lends the views to the run, or has it quiet before JavaScript runs again.
     let run = unsafe {

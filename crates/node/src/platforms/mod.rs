@@ -4,9 +4,9 @@ pub mod blueprint;
 
 use blueprint::Blueprint;
 use dml_descriptor::{Exchange, OpcodeSet};
-use dml_device::{Directory, Inventory, Node, OpenQueue, Place, Queue, parse};
+use dml_device::{Directory, Inventory, Node, Queue, parse};
 use dml_emulator::{Emulator, Model, Options, PageFaults};
-use dml_job::{Attempt, Cpu, Platform, PlatformOptions, fail};
+use dml_job::{Cpu, Platform, PlatformOptions};
 use napi::bindgen_prelude::BufferSlice;
 use napi::{Env, Error, Result};
 use napi_derive::napi;
@@ -157,22 +157,6 @@ impl Backend {
             platform: Arc::new(Platform::new(emulator.machine_of(names), options)),
             emulator: Some(emulator),
         }))
-    }
-
-    /// Work on memory that is not held blocks its thread, which could then never resume an emulator.
-    pub(crate) fn accept_unheld_memory(&self, place: Place) -> Attempt<()> {
-        let machine = &self.platform.machine;
-        let queues = machine.open_queues().unwrap_or_default();
-        let mut within_reach =
-            queues.iter().filter(|open| machine.distance(open, place).is_some()).peekable();
-        if within_reach.peek().is_some() && within_reach.all(OpenQueue::is_stopped) {
-            fail!(
-                WorkQueueOverflowError,
-                "the emulator is paused or silent, and this job's memory cannot be held while it waits; resume or mend it, or \
-                 use buffers that are not resizable (or, away from Node, shared ones)"
-            );
-        }
-        Ok(())
     }
 
     /// Ends the trace, and gives its exchanges.
