@@ -184,10 +184,11 @@ export class Job extends Fields {
 
   /** `BeingProcessed` while the job runs, and then its outcome. It never blocks. */
   check(): Status {
-    if (this.#flight !== null) {
-      if (this.#flight.poll() === BeingProcessed) return BeingProcessed;
+    for (let flight; (flight = this.#flight) !== null;) {
+      if (flight.poll() === BeingProcessed) return BeingProcessed;
       this.#collectIfDrain();
-      this.#flight = null;
+      // A promise hook may have submitted the job again meanwhile.
+      if (this.#flight === flight) this.#flight = null;
     }
     return this.#outcome();
   }

@@ -186,6 +186,17 @@ export default {
     }
   },
 
+  'a promise hook that submits a job again does not hide that run'() {
+    const { Job, Path, Platform, Status } = lowLevel;
+    const platform = Platform.emulate({ latencyUs: 50_000 });
+    const job = new Job(Path.Hardware, platform);
+    job.submit();
+    job.settled();
+    const stop = promiseHooks.onSettled(() => (stop(), platform.pause(), job.submit()));
+    job.wait();
+    assert.equal(job.check(), Status.BeingProcessed);
+  },
+
   async "a wait is fulfilled although the stack overflows in its promise's executor"() {
     const { ExecutionInterface, Platform, hardware, nop, submit } = highLevel;
     const [platform, RealPromise, tasks] = [Platform.emulate(), Promise, []];
