@@ -2,6 +2,7 @@ import { Status } from '../src-lowlevel/index.js';
 import { ABORTED, abortWith } from './abort.js';
 import { refuse } from './call.js';
 import type { Executor } from './execution-interface.js';
+import { unload } from './jobs.js';
 import type { Result } from './results.js';
 import { type Call, Finished, Running, type Work, start } from './work.js';
 
@@ -122,6 +123,8 @@ export class Deferred implements Work {
   #become(work: Work): Work {
     this.#wake?.();
     this.#work ??= work;
+    // The low level keeps the buffers for as long as the work needs them, and no longer.
+    if (this.#call) unload(this.#call.job);
     this.#call = undefined;
     return this.#work;
   }

@@ -134,6 +134,16 @@ const scenarios = {
     assert.equal(dml.execute(software, dml.batch, kept[0]).status, 'ok');
   },
 
+  "an executor's finished work lets go of its buffers in a loop that never yields"() {
+    const custom = new ExecutionInterface({ executor: (task) => task() });
+    const before = residentMiB();
+    for (let round = 0; round < 200; round++) {
+      submit(software, fill, PATTERN, new Uint8Array(8 * MiB), custom);
+      newDrain([Path.Software]).execute();
+      assert.ok(residentMiB() - before < 800);
+    }
+  },
+
   async 'shared memory that is dropped is collected'() {
     const before = residentMiB();
     for (let round = 0; round < 64; round++) {
