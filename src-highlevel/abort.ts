@@ -41,11 +41,17 @@ class Group {
   }
 
   readonly #abort = (): void => {
+    // A signal calls only once, so this carries on from a fresh stack if what follows is interrupted.
+    Promise.resolve().then(() => this.#abortMembers());
+    this.#abortMembers();
+  };
+
+  #abortMembers(): void {
     for (const work of this.#members) {
       work.abort();
       this.remove(work);
     }
-  };
+  }
 }
 
 const groups = new WeakMap<AbortSignal, Group>();

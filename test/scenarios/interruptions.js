@@ -168,6 +168,24 @@ export default {
     assert.ok(signals.length > 50);
   },
 
+  async 'an abort reaches all of its work, wherever it is interrupted'() {
+    const [{ ExecutionInterface, Platform, hardware, nop, submit }, interrupt] = interruptible();
+    const platform = Platform.emulate();
+    platform.pause();
+    // Node reports what a listener throws as uncaught.
+    process.on('uncaughtException', (error) => assert.equal(error.message, 'interrupted'));
+    for (let point = 1; point < 150; point++) {
+      const controller = new AbortController();
+      const promises = [undefined, () => {}, undefined].map((executor) => {
+        const custom = new ExecutionInterface({ executor, signal: controller.signal });
+        return submit(hardware.on(platform), nop, custom).then();
+      });
+      interrupt(() => controller.abort(), point);
+      for (const { status } of await Promise.all(promises))
+        assert.equal(status, 'execution_failed');
+    }
+  },
+
   async 'a promise hook that asks about a job loses no result'() {
     const { ExecutionInterface, Platform, crc, hardware, software, submit } = highLevel;
     for (const hook of ['onInit', 'onSettled']) {
