@@ -227,6 +227,22 @@ test('memory that cannot be held is refused if only a silent device could take i
   t.deepEqual([job.execute(), job.queue], [Status.Ok, 'wq2.0']);
 });
 
+test.serial('long jobs that fill a queue make room for a short one, and then go on', async (t) => {
+  const platform = Platform.emulate({
+    mode: 'dedicated',
+    queueSize: 2,
+    maxTransferSize: 4 * KiB,
+    bytesPerSecond: 1e5,
+  });
+  const path = hardware.on(platform).retrying();
+  const long = [0, 1].map(() => submit(path, crc, data));
+  await until(() => each(platform, 'descriptors')[0] > 4);
+  t.is((await submit(path, dml.nop)).status, 'ok');
+  t.false(long.some((handler) => handler.isFinished()));
+  platform.close();
+  t.deepEqual(await Promise.all(long), [SUMMED, SUMMED]);
+});
+
 test('a timeout warns of late writes only if there can be any', (t) => {
   const path = hardware.on(Platform.emulate({ latencyUs: 2_000_000, timeoutMs: 10 }));
   const { message } = execute(path, dml.fill, 1n, new ArrayBuffer(8, { maxByteLength: 16 }));

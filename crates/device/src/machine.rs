@@ -79,6 +79,7 @@ impl Machine {
                     queue: Arc::clone(&queue),
                     spare_flights: 0.into(),
                     standby_jobs: 0.into(),
+                    starving_jobs: 0.into(),
                     crc_verdicts: Arc::clone(&crc_verdicts),
                     trace: Arc::clone(&trace),
                     door,

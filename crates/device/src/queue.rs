@@ -56,6 +56,8 @@ pub struct OpenQueue {
     pub spare_flights: AtomicUsize,
     /// The jobs that were accepted when it was full, each for an entry that a spare flight had.
     pub standby_jobs: AtomicUsize,
+    /// The jobs that have long been waiting for their first entry.
+    pub starving_jobs: AtomicUsize,
     /// For CRC-32C and CRC-64, shared by the device's queues.
     pub(crate) crc_verdicts: Arc<[Mutex<Option<bool>>; 2]>,
     pub(crate) door: Door,

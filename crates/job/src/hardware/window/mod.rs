@@ -69,9 +69,12 @@ pub(super) struct Window<'a, T> {
     has_sent_work: bool,
     /// Since when no queue has taken anything, with nothing in flight.
     blocked_since: Option<Instant>,
+    /// How many descriptors the full queues had answered when that last changed, and the time then.
+    movement: Option<(u64, Instant)>,
     /// Since when probes have been faulting.
     probing_since: Option<Instant>,
     standby: Option<Counted<'a>>,
+    starving: Option<Counted<'a>>,
     /// What the last lane was dropped for, as far as the hardware path reports that.
     trouble: Option<Result<Code, Box<Failure>>>,
 }
@@ -85,8 +88,10 @@ impl<'a, T> Window<'a, T> {
             flights: Vec::new(),
             has_sent_work: false,
             blocked_since: None,
+            movement: None,
             probing_since: None,
             standby: None,
+            starving: None,
             trouble: None,
         }
     }
@@ -112,7 +117,7 @@ impl<'a, T> Window<'a, T> {
         let is_first = is_work && !std::mem::replace(&mut self.has_sent_work, true);
         let _spare = (!self.is_empty()).then(|| Counted::new(&sent.queue.spare_flights));
         self.flights.push(Flying { sent, is_first, _spare });
-        (self.blocked_since, self.standby) = (None, None);
+        (self.blocked_since, self.movement, self.standby, self.starving) = Default::default();
         self.offload.begin();
     }
 

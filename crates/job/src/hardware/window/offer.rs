@@ -10,6 +10,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+/// A job that has waited this long for its first entry has those that are under way make room.
+const STARVATION: Duration = Duration::from_millis(10);
+/// How long each of those leaves its entry free.
+const COURTESY: Duration = Duration::from_millis(1);
+
 /// What came of looking for a queue.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::hardware) enum Offer {
@@ -48,6 +53,7 @@ impl<'a, T> Window<'a, T> {
         self.aim_at(command, demand.len);
         for (queue, allotment) in self.bids(command, demand) {
             let sent = match Probe::due(queue, &command.op) {
+                _ if self.gives_way(queue) => Err(Refusal::Full),
                 // SAFETY: the probe's memory is static.
                 Some(probe) => unsafe { queue.submit(&[probe.command(queue)], false) }
                     .map(|flight| Some((flight, Cargo::Probe(probe)))),
@@ -87,6 +93,29 @@ impl<'a, T> Window<'a, T> {
         } else {
             self.bear_blockage(command, &turnout.full)
         }
+    }
+
+    /// A long job would otherwise take its entry back in the step that frees it, and never share it.
+    fn gives_way(&self, queue: &OpenQueue) -> bool {
+        self.has_sent_work
+            && self.is_empty()
+            && queue.starving_jobs.load(Relaxed) > 0
+            && self.blocked_since.is_none_or(|since| since.elapsed() < COURTESY)
+    }
+
+    /// For how long the job has got nowhere. One that is partly done may have given way, so it waits
+    /// for as long as the queues keep answering.
+    fn time_stuck(&mut self, full: &[&'a OpenQueue]) -> Duration {
+        let blocked = self.blocked_since.get_or_insert_with(Instant::now).elapsed();
+        if !self.has_sent_work {
+            if let Some(queue) = full.first().filter(|_| blocked >= STARVATION) {
+                self.starving.get_or_insert_with(|| Counted::new(&queue.starving_jobs));
+            }
+            return blocked;
+        }
+        let answered = full.iter().map(|open| open.queue.counters.descriptors.load(Relaxed)).sum();
+        self.movement.take_if(|(earlier, _)| *earlier != answered);
+        self.movement.get_or_insert_with(|| (answered, Instant::now())).1.elapsed()
     }
 
     fn aim_at(&mut self, command: &Command, len: usize) {
@@ -171,7 +200,7 @@ impl<'a, T> Window<'a, T> {
             () if full.is_empty() && offload.route.is_blocking => GRACE.min(timeout),
             () => Duration::ZERO,
         };
-        if self.blocked_since.get_or_insert_with(Instant::now).elapsed() < patience {
+        if self.time_stuck(full) < patience {
             return Ok(Offer::Later);
         }
         let (time, count) = (timeout.as_millis(), full.len());
