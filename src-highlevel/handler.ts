@@ -9,7 +9,7 @@ const EMPTY = 'this handler is empty; get one from submit()';
  */
 export class Handler<Outcome extends Result = Result> implements PromiseLike<Outcome> {
   readonly #work: Work;
-  /** One for all callbacks, so that they run in the order in which they were added. */
+  /** One for all waiting callbacks, so that they run in the order in which they were added. */
   #ended: Promise<unknown> | undefined;
 
   /** An empty handler: invalid, already finished, with the status `error`. */
@@ -45,7 +45,11 @@ export class Handler<Outcome extends Result = Result> implements PromiseLike<Out
       typeof onFulfilled === 'function'
         ? onFulfilled
         : (result: Outcome) => result as unknown as Fulfilled;
-    return (this.#ended ??= this.#work.ended()).then(() => give(this.get()), onRejected);
+    return (this.#ended ??= this.#work.ended()).then(() => {
+      // A loop that awaits this again and again must be paced afresh.
+      this.#ended = undefined;
+      return give(this.get());
+    }, onRejected);
   }
 
   /** As a promise's. A failure is a status, so `onRejected` is never called. */

@@ -209,7 +209,9 @@ test('a handler has catch and finally, as a promise does', async (t) => {
   );
 });
 
+const refusedOnce = submit(software, crc, null);
 const LOOPS = {
+  'one handler again and again': () => refusedOnce,
   'small calls': () => submit(software, crc, data.subarray(0, 64)),
   'small jobs': () => submit(software, nop),
   'refused calls': () => submit(software, crc, null),
