@@ -5,6 +5,7 @@ use super::{Opaque, Path};
 use crate::folder::{PathBuffer, text};
 use crate::queues::node;
 use crate::runtime::interpose::{Hidden, Returned, fail};
+use crate::traps;
 use libc::{AT_FDCWD, FILE, O_ACCMODE, O_CLOEXEC, O_CREAT, O_RDONLY, O_RDWR, O_TRUNC, mode_t};
 use std::ffi::{c_char, c_int};
 
@@ -65,6 +66,8 @@ unsafe fn open_as<R: Returned>(
                 0
             });
             if let Some(opened) = opened {
+                // The constructor of another library can submit before ours has run.
+                traps::install();
                 return opened.map_or_else(fail, adopt);
             }
         }

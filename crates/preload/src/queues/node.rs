@@ -89,8 +89,6 @@ pub(crate) unsafe fn open(
 }
 
 fn claim(file: c_int, label: &Label, flags: c_int) -> Result<(), Errno> {
-    // The constructor of another library can submit before ours has run.
-    crate::traps::install();
     let mode = Machine::open_queue(&Undisturbed::begin(), label.queue())?;
     // SAFETY: neither call touches memory.
     unsafe {
