@@ -49,7 +49,7 @@ export const NEWLY_PREPARED_BATCH = 44;
 /** A job that has finished and has not been dismissed. */
 export const FINISHED_TICKET = 45;
 /** In a reply: 0, unless a device that missed its timeout can still reach the job's memory. */
-export const STRANDING = 46;
+export const OVERDUE_LOAN = 46;
 /** The jobs that keep the event loop alive. Only native code raises it from 0. */
 export const AWAITED_JOBS = 47;
 export const QUEUE = 48;
@@ -73,7 +73,7 @@ export const REPLY_CRC = 16;
 /** The job changes its `destinationLength`. */
 export const REPLY_DELTA = 32;
 /** The queue, the descriptor and the record are those of a device's first part. */
-export const REPLY_TRACE = 64;
+export const REPLY_EXCHANGE = 64;
 /** The job changes its `crc64`. */
 export const REPLY_CRC64 = 128;
 /** The hardware path waits for room, and goes on after page faults. */

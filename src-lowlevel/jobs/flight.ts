@@ -151,7 +151,7 @@ export class Flight {
     // If native code never saw the job, its owner stays as it was.
     const isUnknown = call[Word.REPLY] === Word.REPLY_UNKNOWN;
     // A device that missed its timeout can still reach the views.
-    if (!isUnknown && call[Word.STRANDING] !== 0)
+    if (!isUnknown && call[Word.OVERDUE_LOAN] !== 0)
       calls.keepViews(
         this.#batch?.views.slice() ?? [this.#first, this.#second, this.#third, this.#fourth],
       );

@@ -342,7 +342,7 @@ export class Job extends Fields {
       this.#hasOutputs = batch !== null || (reply & OUTPUTS) !== 0 || status !== Ok;
       words[Word.BYTES_COMPLETED] = call[Word.BYTES_COMPLETED]!;
       words[Word.BYTES_COMPLETED + 1] = call[Word.BYTES_COMPLETED + 1]!;
-      this.#device = reply & Word.REPLY_TRACE ? this.#readDevice() : null;
+      this.#device = reply & Word.REPLY_EXCHANGE ? this.#readDevice() : null;
       batch?.noteRun();
     }
     if (reply & Word.REPLY_CRC) {

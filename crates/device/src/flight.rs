@@ -1,7 +1,7 @@
 //! Descriptors that a device has taken and has yet to be seen answering.
 
-use crate::papers::{Papers, Room};
-use crate::trace::Watcher;
+use crate::records::{Records, SlotMemory};
+use crate::trace::TracedFlight;
 use crate::{Port, Queue, RawDescriptor, RecordSlot, Refusal};
 use dml_descriptor::{Command, Descriptor, Op, Record};
 use std::sync::Arc;
@@ -14,14 +14,14 @@ use std::{mem, ops::Range};
 pub struct Flight {
     port: Arc<Port>,
     queue: Arc<Queue>,
-    papers: Arc<Papers>,
+    records: Arc<Records>,
     /// The descriptors that went through the portal.
     submitted: Range<u32>,
     /// The bytes that it adds to its device's backlog.
     len: usize,
     /// Whether the device is known to have worked through all of them.
     is_worked: bool,
-    pub(crate) watcher: Option<Box<Watcher>>,
+    pub(crate) traced: Option<Box<TracedFlight>>,
 }
 
 impl Flight {
@@ -35,8 +35,12 @@ impl Flight {
         as_batch: bool,
     ) -> Result<Self, Refusal> {
         let count = commands.len();
-        let papers = if count == 1 && !as_batch {
-            Papers::One { descriptor: commands[0].encode(0).0, room: Room::new(), _raw_list: None }
+        let records = if count == 1 && !as_batch {
+            Records::One {
+                descriptor: commands[0].encode(0).0,
+                memory: SlotMemory::new(),
+                _raw_list: None,
+            }
         } else {
             let slots: Box<[_]> =
                 (0..count + usize::from(as_batch)).map(|_| RecordSlot::default()).collect();
@@ -48,14 +52,14 @@ impl Flight {
                 let batch = Command::new(Op::Batch { list, count });
                 descriptors.push(batch.encode(slots[count].address()));
             }
-            Papers::Many { descriptors, slots }
+            Records::Many { descriptors, slots }
         };
         let len = |taken| {
             let sent = if as_batch { commands } else { &commands[..taken] };
             sent.iter().map(|command| command.op.size()).sum()
         };
         // SAFETY: the caller's promise.
-        unsafe { Self::submit(port, queue, papers, if as_batch { count } else { 0 }, len) }
+        unsafe { Self::submit(port, queue, records, if as_batch { count } else { 0 }, len) }
     }
 
     /// # Safety
@@ -67,50 +71,50 @@ impl Flight {
         raw: &RawDescriptor,
     ) -> Result<Self, Refusal> {
         let (descriptor, _raw_list) = (raw.descriptor.0, raw.list.clone());
-        let papers = Papers::One { descriptor, room: Room::new(), _raw_list };
+        let records = Records::One { descriptor, memory: SlotMemory::new(), _raw_list };
         // SAFETY: the caller's promise.
-        unsafe { Self::submit(port, queue, papers, 0, |_| 0) }
+        unsafe { Self::submit(port, queue, records, 0, |_| 0) }
     }
 
     /// Submits the descriptors from `first` on. `len` gives the bytes in as many as were taken.
     ///
     /// # Safety
     ///
-    /// All that they can reach, but for the papers, stays valid until the flight has landed.
+    /// All that they can reach, but for the records, stays valid until the flight has landed.
     unsafe fn submit(
         port: &Arc<Port>,
         queue: &Arc<Queue>,
-        papers: Papers,
+        records: Records,
         first: usize,
         len: impl FnOnce(usize) -> usize,
     ) -> Result<Self, Refusal> {
-        let papers = Arc::new(papers);
+        let records = Arc::new(records);
         // SAFETY: the caller keeps the operands. The list and the records are on the heap, where
         // they stay put until `drop` has seen the answers.
         let taken = unsafe {
-            match &*papers {
-                Papers::One { .. } => port.submit(&[papers.descriptor(0)]),
-                Papers::Many { descriptors, .. } => port.submit(&descriptors[first..]),
+            match &*records {
+                Records::One { .. } => port.submit(&[records.descriptor(0)]),
+                Records::Many { descriptors, .. } => port.submit(&descriptors[first..]),
             }
         }?;
         let (port, queue, len) = (Arc::clone(port), Arc::clone(queue), len(taken));
-        queue.pace.add(len);
+        queue.load.add(len);
         let submitted = first as u32..(first + taken) as u32;
-        Ok(Self { port, queue, papers, submitted, len, is_worked: false, watcher: None })
+        Ok(Self { port, queue, records, submitted, len, is_worked: false, traced: None })
     }
 
     fn submitted(&self) -> Range<usize> {
         self.submitted.start as usize..self.submitted.end as usize
     }
 
-    /// Each descriptor that went through the portal, with the papers and its index there.
-    pub(crate) fn submissions(&self) -> impl Iterator<Item = (Descriptor, &Arc<Papers>, usize)> {
-        self.submitted().map(|index| (self.papers.descriptor(index), &self.papers, index))
+    /// Each descriptor that went through the portal, with the records and its index there.
+    pub(crate) fn submissions(&self) -> impl Iterator<Item = (Descriptor, &Arc<Records>, usize)> {
+        self.submitted().map(|index| (self.records.descriptor(index), &self.records, index))
     }
 
     fn report(&self) {
-        if let Some(watcher) = &self.watcher {
-            watcher.settle(self);
+        if let Some(traced) = &self.traced {
+            traced.settle(self);
         }
     }
 
@@ -131,12 +135,12 @@ impl Flight {
 
     /// The last is likely to finish last, so most polls read one record.
     fn unanswered(&self) -> impl DoubleEndedIterator<Item = usize> {
-        self.submitted().rev().filter(|&index| !self.papers.slot(index).is_answered())
+        self.submitted().rev().filter(|&index| !self.records.slot(index).is_answered())
     }
 
     /// A record that the device has yet to write, or `None` once the flight has landed.
     pub fn awaited(&self) -> Option<&RecordSlot> {
-        self.unanswered().next().map(|index| self.papers.slot(index))
+        self.unanswered().next().map(|index| self.records.slot(index))
     }
 
     /// Notes that the device did all of the work, so that the time taken shows its speed.
@@ -148,7 +152,7 @@ impl Flight {
     pub fn note_overdue(&self) {
         self.report();
         if let Some(oldest) = self.unanswered().next_back() {
-            self.queue.health.await_answer(&self.papers, oldest);
+            self.queue.health.await_answer(&self.records, oldest);
         }
     }
 
@@ -156,7 +160,7 @@ impl Flight {
     pub fn recall(&self) -> bool {
         // First, since an answer to the recall is not the device's answer to the work.
         self.report();
-        let unanswered = self.unanswered().rev().map(|index| self.papers.descriptor(index));
+        let unanswered = self.unanswered().rev().map(|index| self.records.descriptor(index));
         self.port.recall(&Vec::from_iter(unanswered))
     }
 
@@ -168,24 +172,24 @@ impl Flight {
 
     /// The record of one of its commands, if that has run.
     pub fn record(&self, command: usize) -> Option<Record> {
-        self.papers.slot(command).read()
+        self.records.slot(command).read()
     }
 
     /// The first descriptor that went through the portal, and its record so far.
     pub fn first_exchange(&self) -> (Descriptor, Record) {
         let first = self.submitted().start;
-        (self.papers.descriptor(first), self.papers.slot(first).read().unwrap_or_default())
+        (self.records.descriptor(first), self.records.slot(first).read().unwrap_or_default())
     }
 }
 
 impl Drop for Flight {
     fn drop(&mut self) {
         self.report();
-        self.queue.pace.remove(self.len, self.is_worked);
+        self.queue.load.remove(self.len, self.is_worked);
         if self.awaited().is_none() {
             self.port.release(self.descriptor_count());
         } else {
-            mem::forget(Arc::clone(&self.papers));
+            mem::forget(Arc::clone(&self.records));
         }
     }
 }

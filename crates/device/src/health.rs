@@ -1,6 +1,6 @@
 //! Whether a queue answers.
 
-use crate::papers::Papers;
+use crate::records::Records;
 use parking_lot::Mutex;
 use std::fmt;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 pub struct Health {
     /// Spares a healthy queue's users the lock.
     is_silent: AtomicBool,
-    overdue: Mutex<Vec<(Arc<Papers>, usize)>>,
+    overdue: Mutex<Vec<(Arc<Records>, usize)>>,
 }
 
 impl Health {
@@ -24,21 +24,21 @@ impl Health {
     #[cold]
     fn has_answered(&self) -> bool {
         let mut overdue = self.overdue.lock();
-        if overdue.iter().any(|(papers, index)| papers.slot(*index).is_answered()) {
+        if overdue.iter().any(|(records, index)| records.slot(*index).is_answered()) {
             *overdue = Vec::new();
             self.is_silent.store(false, Relaxed);
         }
         overdue.is_empty()
     }
 
-    pub(crate) fn await_answer(&self, papers: &Arc<Papers>, index: usize) {
+    pub(crate) fn await_answer(&self, records: &Arc<Records>, index: usize) {
         /// Queues answer roughly in order, so a few of the oldest stand for all.
         const MOST_WATCHED: usize = 16;
         // Answers to an earlier silence say nothing of this one.
         self.has_answered();
         let mut overdue = self.overdue.lock();
         if overdue.len() < MOST_WATCHED {
-            overdue.push((Arc::clone(papers), index));
+            overdue.push((Arc::clone(records), index));
         }
         self.is_silent.store(true, Relaxed);
     }

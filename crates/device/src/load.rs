@@ -13,7 +13,7 @@ const LEAST_TELLING_LEN: usize = 8 << 10;
 
 /// One device's observed speed and backlog, which its queues share.
 #[derive(Debug, Default)]
-pub struct Pace(Mutex<State>);
+pub struct Load(Mutex<State>);
 
 #[derive(Debug, Default)]
 struct State {
@@ -35,7 +35,7 @@ struct Observed {
 
 /// How things stand with a device.
 #[derive(Clone, Copy, Debug)]
-pub struct Outlook {
+pub struct Forecast {
     /// The bytes in flight.
     pub backlog: usize,
     /// Bytes a second; `None` until it has been seen working.
@@ -46,7 +46,7 @@ pub struct Outlook {
     pub idle_for: f64,
 }
 
-impl Outlook {
+impl Forecast {
     /// For how long the device can be left alone: well short of its running dry, so that a speed
     /// which was learnt too low corrects itself.
     pub fn slack(&self) -> Duration {
@@ -54,7 +54,7 @@ impl Outlook {
     }
 }
 
-impl Pace {
+impl Load {
     pub(crate) fn add(&self, len: usize) {
         self.0.lock().add(len, Instant::now);
     }
@@ -64,8 +64,8 @@ impl Pace {
     }
 
     /// How things stand at `now`.
-    pub fn outlook(&self, now: Instant) -> Outlook {
-        self.0.lock().outlook(now)
+    pub fn forecast(&self, now: Instant) -> Forecast {
+        self.0.lock().forecast(now)
     }
 }
 
@@ -97,22 +97,22 @@ impl State {
         });
     }
 
-    fn outlook(&self, now: Instant) -> Outlook {
+    fn forecast(&self, now: Instant) -> Forecast {
         let (backlog, waited) = (self.backlog, (now - self.since.unwrap_or(now)).as_secs_f64());
         let (idle_for, silent_for) = if self.flights == 0 { (waited, 0.0) } else { (0.0, waited) };
-        let mut outlook = Outlook { backlog, speed: None, busy_for: 0.0, idle_for };
+        let mut forecast = Forecast { backlog, speed: None, busy_for: 0.0, idle_for };
         if let Some(Observed { bytes, seconds, flights, .. }) = self.observed {
-            outlook.speed = Some(bytes / seconds);
+            forecast.speed = Some(bytes / seconds);
             // Small flights make a device look slow to large ones, and large ones to small.
             let share = (backlog as f64 / bytes).min(self.flights as f64 / flights);
-            outlook.busy_for = (share * seconds - silent_for).max(0.0);
+            forecast.busy_for = (share * seconds - silent_for).max(0.0);
         }
         // A device that should have finished by now is slower than it was, or has stopped.
-        if backlog >= LEAST_TELLING_LEN && silent_for > outlook.speed.map_or(MEMORY, |_| 0.0) {
+        if backlog >= LEAST_TELLING_LEN && silent_for > forecast.speed.map_or(MEMORY, |_| 0.0) {
             let at_best = backlog as f64 / silent_for;
-            outlook.speed = Some(outlook.speed.map_or(at_best, |speed| speed.min(at_best)));
+            forecast.speed = Some(forecast.speed.map_or(at_best, |speed| speed.min(at_best)));
         }
-        outlook
+        forecast
     }
 }
 
@@ -130,7 +130,7 @@ mod tests {
         let (at, mut state) = (clock(), State::default());
         (0..150).for_each(|_| state.add(10_000, || at(0)));
         (0..100).for_each(|_| state.remove(10_000, true, at(1000)));
-        let Outlook { speed, busy_for, backlog, .. } = state.outlook(at(1200));
+        let Forecast { speed, busy_for, backlog, .. } = state.forecast(at(1200));
         assert_eq!((backlog, (speed.unwrap() / 1e6).round()), (500_000, 1000.0));
         assert_eq!((busy_for * 1e6).round(), 300.0);
     }
@@ -143,7 +143,7 @@ mod tests {
             state.remove(100_000, is_worked, at(start + time));
         }
         let megabytes =
-            |state: &State, time| (state.outlook(at(time)).speed.unwrap() / 1e6).round();
+            |state: &State, time| (state.forecast(at(time)).speed.unwrap() / 1e6).round();
         assert_eq!(megabytes(&state, 20_000), 1000.0);
         state.add(100_000, || at(20_000));
         assert_eq!([20_050, 30_000].map(|time| megabytes(&state, time)), [1000.0, 10.0]);

@@ -32,7 +32,7 @@ pub struct Machine {
 }
 
 /// The way into a queue.
-pub enum Door {
+pub enum Access {
     /// It is ours to use.
     Open(Arc<Port>),
     /// It may belong to another program, and this opens it or says why it cannot.
@@ -46,35 +46,35 @@ impl Machine {
         inventory: Inventory,
         mut open: impl FnMut(&Device, &QueueConfig) -> Result<Arc<Port>, String>,
     ) -> Self {
-        Self::open_named(inventory, None, |device, config| open(device, config).map(Door::Open))
+        Self::open_named(inventory, None, |device, config| open(device, config).map(Access::Open))
     }
 
     /// Like [`Self::open`], for only the queues that have one of these names or labels, if given.
     pub fn open_named(
         inventory: Inventory,
         names: Option<&[String]>,
-        mut open: impl FnMut(&Device, &QueueConfig) -> Result<Door, String>,
+        mut open: impl FnMut(&Device, &QueueConfig) -> Result<Access, String>,
     ) -> Self {
         let (mut queues, mut usable, trace) = (Vec::new(), Vec::new(), Arc::default());
         for device in &inventory.devices {
-            let (device, crc_verdicts, pace) =
+            let (device, crc_verdicts, load) =
                 (Arc::new(device.clone()), Arc::default(), Arc::default());
             for config in &device.queues {
                 let objection = device.objection_to(config).or_else(|| left_out(config, names?));
-                let door = objection.map_or_else(|| open(&device, config), Err);
+                let access = objection.map_or_else(|| open(&device, config), Err);
                 let queue = Arc::new(Queue {
                     device: Arc::clone(&device),
                     config: config.clone(),
                     socket: device.node.and_then(|node| inventory.topology.socket_of(node)),
-                    objection: door.as_ref().err().cloned(),
-                    is_ours: door
+                    objection: access.as_ref().err().cloned(),
+                    is_ours: access
                         .as_ref()
-                        .is_ok_and(|door| names.is_some() || matches!(door, Door::Open(_))),
+                        .is_ok_and(|access| names.is_some() || matches!(access, Access::Open(_))),
                     counters: Default::default(),
                     health: Default::default(),
-                    pace: Arc::clone(&pace),
+                    load: Arc::clone(&load),
                 });
-                usable.extend(door.map(|door| OpenQueue {
+                usable.extend(access.map(|access| OpenQueue {
                     index: queues.len(),
                     queue: Arc::clone(&queue),
                     spare_flights: 0.into(),
@@ -82,7 +82,7 @@ impl Machine {
                     starving_jobs: 0.into(),
                     crc_verdicts: Arc::clone(&crc_verdicts),
                     trace: Arc::clone(&trace),
-                    door,
+                    access,
                     late_port: Default::default(),
                     refuses_batches: false.into(),
                     turn: 0.into(),
@@ -110,9 +110,12 @@ impl Machine {
     }
 
     /// Has the queues of the device with this name start afresh, as it has been mended.
-    pub fn pardon(&self, device: &str) {
+    pub fn forget_failures(&self, device: &str) {
         let queues = self.open_queues().unwrap_or_default();
-        queues.iter().filter(|open| open.queue.device.name == device).for_each(OpenQueue::pardon);
+        queues
+            .iter()
+            .filter(|open| open.queue.device.name == device)
+            .for_each(OpenQueue::forget_failures);
     }
 
     /// How far a queue is from `place`: 0 on the node, 1 in its socket, `None` out of reach.
@@ -136,7 +139,8 @@ impl Machine {
             return;
         }
         let now = Instant::now();
-        let key = |open: &OpenQueue| (self.distance(open, place), open.fuss(len), open.lag(now));
+        let key =
+            |open: &OpenQueue| (self.distance(open, place), open.split_penalty(len), open.lag(now));
         let mut keyed = Vec::from_iter(candidates.iter().map(|&open| (key(open), open)));
         keyed.sort_by_key(|&(key, _)| key);
         for equals in keyed.chunk_by_mut(|a, b| a.0 == b.0) {

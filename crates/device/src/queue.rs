@@ -2,7 +2,7 @@
 
 use crate::trace::{self, Trace};
 use crate::{
-    Capabilities, Device, Door, Flight, Health, Mode, OutOfReach, Pace, Port, QueueConfig,
+    Access, Capabilities, Device, Flight, Health, Load, Mode, OutOfReach, Port, QueueConfig,
     RawDescriptor, Refusal, View, os,
 };
 use dml_descriptor::{Command, Descriptor, Op, Opcode, Operand, crc};
@@ -43,7 +43,7 @@ pub struct Queue {
     /// Whether it answers.
     pub health: Health,
     /// Its device's speed and backlog.
-    pub pace: Arc<Pace>,
+    pub load: Arc<Load>,
 }
 
 /// A usable queue, with the way into it.
@@ -60,8 +60,8 @@ pub struct OpenQueue {
     pub starving_jobs: AtomicUsize,
     /// For CRC-32C and CRC-64, shared by the device's queues.
     pub(crate) crc_verdicts: Arc<[Mutex<Option<bool>>; 2]>,
-    pub(crate) door: Door,
-    /// What a closed door has led to.
+    pub(crate) access: Access,
+    /// The port of a queue that was opened late.
     pub(crate) late_port: OnceLock<Arc<Port>>,
     pub(crate) trace: Arc<Trace>,
     pub(crate) refuses_batches: AtomicBool,
@@ -103,7 +103,7 @@ impl OpenQueue {
     }
 
     /// Forgets that it refused a batch or got a CRC wrong, as its device has been mended.
-    pub(crate) fn pardon(&self) {
+    pub(crate) fn forget_failures(&self) {
         self.refuses_batches.store(false, Relaxed);
         for verdict in &*self.crc_verdicts {
             verdict.lock().take_if(|is_right| !*is_right);
@@ -111,9 +111,9 @@ impl OpenQueue {
     }
 
     fn port(&self) -> Option<&Arc<Port>> {
-        match &self.door {
-            Door::Open(port) => Some(port),
-            Door::Closed(_) => self.late_port.get(),
+        match &self.access {
+            Access::Open(port) => Some(port),
+            Access::Closed(_) => self.late_port.get(),
         }
     }
 
@@ -136,14 +136,14 @@ impl OpenQueue {
     }
 
     /// How much worse than a few descriptors its transfer limit makes `len` bytes; 0 for no worse.
-    pub fn fuss(&self, len: usize) -> u32 {
+    pub fn split_penalty(&self, len: usize) -> u32 {
         (len / self.queue.config.max_transfer / 8).checked_ilog2().map_or(0, |log| log + 1)
     }
 
     /// How far its device is behind, in doublings from a tenth of a millisecond.
     pub(crate) fn lag(&self, now: Instant) -> u32 {
-        let outlook = self.queue.pace.outlook(now);
-        let seconds = outlook.speed.map_or(0.0, |speed| outlook.backlog as f64 / speed);
+        let forecast = self.queue.load.forecast(now);
+        let seconds = forecast.speed.map_or(0.0, |speed| forecast.backlog as f64 / speed);
         ((seconds * 1e4) as u64).checked_ilog2().map_or(0, |log| log + 1)
     }
 
@@ -206,9 +206,9 @@ impl OpenQueue {
         &self,
         launch: impl FnOnce(&Arc<Port>) -> Result<Flight, Refusal>,
     ) -> Result<Flight, Refusal> {
-        let port = match (&self.door, self.late_port.get()) {
-            (Door::Open(port), _) | (_, Some(port)) => port,
-            (Door::Closed(open), None) => {
+        let port = match (&self.access, self.late_port.get()) {
+            (Access::Open(port), _) | (_, Some(port)) => port,
+            (Access::Closed(open), None) => {
                 let port = open().map_err(Refusal::Unopened)?;
                 self.late_port.get_or_init(|| port)
             }

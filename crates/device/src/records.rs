@@ -44,12 +44,12 @@ impl RecordSlot {
     }
 }
 
-/// Room in which a [`RecordSlot`] fits at its alignment. Asking the allocator for that alignment
+/// SlotMemory in which a [`RecordSlot`] fits at its alignment. Asking the allocator for that alignment
 /// would cost more time and memory than all the rest of a flight.
 #[repr(align(8))]
-pub(crate) struct Room([AtomicU8; 56]);
+pub(crate) struct SlotMemory([AtomicU8; 56]);
 
-impl Room {
+impl SlotMemory {
     pub(crate) const fn new() -> Self {
         Self([const { AtomicU8::new(0) }; _])
     }
@@ -62,25 +62,25 @@ impl Room {
 }
 
 /// A flight's descriptors and their slots, which stay put for as long as they are shared.
-pub(crate) enum Papers {
-    /// The descriptor names no record, since the room had no address yet when it was made.
-    One { descriptor: [u8; 64], room: Room, _raw_list: Option<Arc<Vec<Descriptor>>> },
+pub(crate) enum Records {
+    /// The descriptor names no record, since that had no address yet when it was made.
+    One { descriptor: [u8; 64], memory: SlotMemory, _raw_list: Option<Arc<Vec<Descriptor>>> },
     /// One of each for every command, and then for their batch if they have one.
     Many { descriptors: Vec<Descriptor>, slots: Box<[RecordSlot]> },
 }
 
-impl Papers {
+impl Records {
     pub(crate) fn slot(&self, index: usize) -> &RecordSlot {
         match self {
-            Self::One { room, .. } => room.slot(),
+            Self::One { memory, .. } => memory.slot(),
             Self::Many { slots, .. } => &slots[index],
         }
     }
 
     pub(crate) fn descriptor(&self, index: usize) -> Descriptor {
         match self {
-            Self::One { descriptor, room, .. } => Descriptor(*descriptor)
-                .answered_at(room.slot().address(), dml_descriptor::Flags::ALWAYS_ANSWER),
+            Self::One { descriptor, memory, .. } => Descriptor(*descriptor)
+                .answered_at(memory.slot().address(), dml_descriptor::Flags::ALWAYS_ANSWER),
             Self::Many { descriptors, .. } => descriptors[index],
         }
     }

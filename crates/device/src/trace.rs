@@ -1,6 +1,6 @@
 //! Keeping and printing the exchanges between a driver and its devices.
 
-use crate::papers::Papers;
+use crate::records::Records;
 use crate::{Flight, Queue, Refusal};
 use dml_descriptor::{Descriptor, Exchange, Record};
 use parking_lot::Mutex;
@@ -68,8 +68,8 @@ struct Entry {
 }
 
 enum Answer {
-    /// The flight's papers, and this descriptor's index there.
-    Awaited(Arc<Papers>, usize),
+    /// The flight's records, and this descriptor's index there.
+    Awaited(Arc<Records>, usize),
     Settled(Option<Record>),
 }
 
@@ -89,7 +89,7 @@ impl Trace {
             queue: queue.config.name.clone(),
             descriptor,
             record: match answer {
-                Answer::Awaited(papers, index) => papers.slot(index).read(),
+                Answer::Awaited(records, index) => records.slot(index).read(),
                 Answer::Settled(record) => record,
             },
         };
@@ -119,8 +119,8 @@ impl Trace {
         let mut log = self.log.lock();
         let mut flight = launch()?;
         let first = log.next;
-        for (descriptor, papers, index) in flight.submissions() {
-            let answer = Answer::Awaited(Arc::clone(papers), index);
+        for (descriptor, records, index) in flight.submissions() {
+            let answer = Answer::Awaited(Arc::clone(records), index);
             log.entries.push_back(Entry { queue: Arc::clone(queue), descriptor, answer });
             log.next += 1;
             if log.entries.len() > log.limit {
@@ -128,14 +128,14 @@ impl Trace {
             }
         }
         let (trace, queue) = (Arc::clone(self), Arc::clone(queue));
-        flight.watcher =
-            Some(Box::new(Watcher { trace, queue, first, prints, is_done: false.into() }));
+        flight.traced =
+            Some(Box::new(TracedFlight { trace, queue, first, prints, is_done: false.into() }));
         Ok(flight)
     }
 }
 
 /// Reports what became of one flight.
-pub(crate) struct Watcher {
+pub(crate) struct TracedFlight {
     trace: Arc<Trace>,
     queue: Arc<Queue>,
     /// The number of the flight's first entry.
@@ -144,14 +144,14 @@ pub(crate) struct Watcher {
     is_done: AtomicBool,
 }
 
-impl Watcher {
+impl TracedFlight {
     /// Takes the flight's records as they now stand for final. Only the first call counts.
     pub(crate) fn settle(&self, flight: &Flight) {
         if self.is_done.swap(true, Relaxed) {
             return;
         }
-        for ((descriptor, papers, index), number) in flight.submissions().zip(self.first..) {
-            let record = papers.slot(index).read();
+        for ((descriptor, records, index), number) in flight.submissions().zip(self.first..) {
+            let record = records.slot(index).read();
             if self.prints {
                 print(&Exchange { queue: self.queue.config.name.clone(), descriptor, record });
             }

@@ -21,7 +21,9 @@ pub use tree::Tree;
 
 use dml_cpu::Kernels;
 use dml_descriptor::{OpcodeSet, Region};
-use dml_device::{Capabilities, Device, Door, Inventory, Machine, Mode, Port, Portal, QueueConfig};
+use dml_device::{
+    Access, Capabilities, Device, Inventory, Machine, Mode, Port, Portal, QueueConfig,
+};
 use pages::{PageTables, Pages};
 use scheduler::{Scheduler, Setting, Speed};
 use std::collections::BTreeMap;
@@ -112,7 +114,7 @@ impl Emulator {
         Machine::open_named(self.inventory.clone(), names, |device, queue| {
             let portal =
                 self.portal(&device.name, &queue.name).ok_or("the emulator has no such queue")?;
-            Ok(Door::Open(Arc::new(Port::new(portal, queue))))
+            Ok(Access::Open(Arc::new(Port::new(portal, queue))))
         })
     }
 

@@ -6,7 +6,7 @@
 //! until the context's run is quiet.
 
 use crate::run::Context;
-use crate::{Attempt, Outputs, Report, Route, Status, Trace, Work, hardware, software};
+use crate::{Attempt, Conclusion, FirstExchange, Outputs, Route, Status, Work, hardware, software};
 use dml_descriptor::dif::{self, Action};
 use dml_descriptor::{Command, Flags, Op, Outcome, Scan, Test};
 use std::sync::Arc;
@@ -34,9 +34,10 @@ pub(crate) async unsafe fn run(
     context: &Context,
     route: Option<&Route>,
     command: &Command,
-) -> Report {
+) -> Conclusion {
     let queues = route.and_then(|route| route.platform.machine.open_queues());
-    let mut rounds = Rounds { context, route, queues, command, done: 0, begun: false, trace: None };
+    let mut rounds =
+        Rounds { context, route, queues, command, done: 0, begun: false, exchange: None };
     // SAFETY: the module's contract.
     let outputs = unsafe {
         match command.op {
@@ -55,7 +56,7 @@ pub(crate) async unsafe fn run(
         // SAFETY: the module's contract.
         return unsafe { Box::pin(software::run(context, &Work::Single(*command))).await };
     }
-    Report { begun: rounds.begun, trace: rounds.trace, ..Report::from(outputs) }
+    Conclusion { begun: rounds.begun, exchange: rounds.exchange, ..Conclusion::from(outputs) }
 }
 
 struct Rounds<'a> {
@@ -66,7 +67,7 @@ struct Rounds<'a> {
     /// The blocks that are done.
     done: usize,
     begun: bool,
-    trace: Option<Box<Trace>>,
+    exchange: Option<Box<FirstExchange>>,
 }
 
 impl Rounds<'_> {
@@ -79,7 +80,7 @@ impl Rounds<'_> {
         let started = Instant::now();
         loop {
             // SAFETY: the module's contract covers the work, which is made of parts of the command.
-            let report = unsafe {
+            let conclusion = unsafe {
                 match self.route {
                     Some(route) => {
                         Box::pin(hardware::run(self.context, route, self.queues.clone(), work))
@@ -88,15 +89,15 @@ impl Rounds<'_> {
                     None => Box::pin(software::run(self.context, work)).await,
                 }
             };
-            self.begun |= report.begun;
-            self.trace = self.trace.take().or(report.trace);
+            self.begun |= conclusion.begun;
+            self.exchange = self.exchange.take().or(conclusion.exchange);
             let may_wait = self.done > 0
                 && self
                     .route
                     .is_some_and(|route| started.elapsed() < route.platform.options.timeout);
-            match report.outputs {
+            match conclusion.outputs {
                 Err(failure) if failure.status == Status::WorkQueueOverflowError && may_wait => {}
-                outputs => return Ok((outputs?, report.tasks)),
+                outputs => return Ok((outputs?, conclusion.tasks)),
             }
             self.context.stall().await;
         }

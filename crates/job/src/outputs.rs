@@ -66,7 +66,7 @@ impl Outputs {
 
 /// A job's first exchange with a device.
 #[derive(Clone, Copy, Debug)]
-pub struct Trace {
+pub struct FirstExchange {
     /// The queue's position among its platform's.
     pub queue: usize,
     /// What was sent.
@@ -77,7 +77,7 @@ pub struct Trace {
 
 /// Everything that a run leaves behind.
 #[derive(Debug)]
-pub struct Report {
+pub struct Conclusion {
     /// The job's outputs, or why it has none.
     pub outputs: Attempt<Outputs>,
     /// Whether a job with no outputs may have changed memory, and so was not merely refused.
@@ -85,11 +85,11 @@ pub struct Report {
     /// For a batch, the outputs of the leading tasks that ran; the rest were abandoned.
     pub tasks: Vec<Outputs>,
     /// Set if a device took part.
-    pub trace: Option<Box<Trace>>,
+    pub exchange: Option<Box<FirstExchange>>,
 }
 
-impl From<Attempt<Outputs>> for Report {
+impl From<Attempt<Outputs>> for Conclusion {
     fn from(outputs: Attempt<Outputs>) -> Self {
-        Self { outputs, begun: false, tasks: Vec::new(), trace: None }
+        Self { outputs, begun: false, tasks: Vec::new(), exchange: None }
     }
 }

@@ -65,7 +65,7 @@ impl Platform {
     ) -> Self {
         let inventory = Inventory::discover(&Directory(sysfs_root.into()));
         let machine = Machine::open_named(inventory, names, |device, queue| {
-            os::open_door(dev_root, device, queue)
+            os::access_queue(dev_root, device, queue)
         });
         Self::new(machine, options)
     }

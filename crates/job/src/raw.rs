@@ -1,7 +1,7 @@
 //! Sending a descriptor that was built by hand: once, as it is.
 
 use crate::run::Context;
-use crate::{Attempt, Cpu, Outputs, Platform, Report, Run, Status, Trace, fail};
+use crate::{Attempt, Conclusion, Cpu, FirstExchange, Outputs, Platform, Run, Status, fail};
 use dml_descriptor::Descriptor;
 use dml_device::{OpenQueue, RawDescriptor, Refusal, View};
 use parking_lot::Mutex;
@@ -43,7 +43,7 @@ impl Drop for Turn {
     }
 }
 
-/// Makes a run whose report has the exchange with the queue at this position, or refuses a
+/// Makes a run whose conclusion has the exchange with the queue at this position, or refuses a
 /// descriptor that could reach outside the views with [`Status::MemoryOverflowError`].
 ///
 /// # Safety
@@ -71,10 +71,11 @@ pub unsafe fn send(
     Ok(Run::new(cpu, |context| async move {
         // SAFETY: the caller's promise, and this queue has checked the descriptor.
         match unsafe { exchange(&context, &queues[position], turn, &raw, timeout).await } {
-            Ok(trace) => {
-                Report { trace: Some(trace), ..Report::from(Ok(Outputs::bare(Status::Ok))) }
-            }
-            Err(failure) => Report::from(Err(failure)),
+            Ok(exchange) => Conclusion {
+                exchange: Some(exchange),
+                ..Conclusion::from(Ok(Outputs::bare(Status::Ok)))
+            },
+            Err(failure) => Conclusion::from(Err(failure)),
         }
     }))
 }
@@ -88,7 +89,7 @@ async unsafe fn exchange(
     turn: Turn,
     raw: &RawDescriptor,
     timeout: Duration,
-) -> Attempt<Box<Trace>> {
+) -> Attempt<Box<FirstExchange>> {
     let (name, time, started) = (&queue.queue.config.name, timeout.as_millis(), Instant::now());
     let watch = loop {
         // SAFETY: the caller's promise, and the watch keeps the run from being quiet too soon.
@@ -120,5 +121,5 @@ async unsafe fn exchange(
         );
     };
     let (descriptor, record) = flight.first_exchange();
-    Ok(Box::new(Trace { queue: queue.index, descriptor, record }))
+    Ok(Box::new(FirstExchange { queue: queue.index, descriptor, record }))
 }

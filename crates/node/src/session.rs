@@ -60,7 +60,7 @@ impl Session {
             version: env!("CARGO_PKG_VERSION"),
             isa: cpu.kernels.isa().name(),
             threads: cpu.pool.threads() as u32,
-            asynchronous: if self.live()?.keeper.holds_unshared_memory() {
+            asynchronous: if self.live()?.lender.holds_unshared_memory() {
                 "all"
             } else {
                 "shared"
@@ -152,7 +152,7 @@ impl Session {
         self.with_emulator(handle, |emulator| emulator.fail(&device, failure))?
             .map_err(|error| Error::from_reason(error.to_string()))?;
         if failure.is_none() {
-            self.backend(handle)?.platform.machine.pardon(&device);
+            self.backend(handle)?.platform.machine.forget_failures(&device);
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! All that one loaded copy of the package has on the native side.
 
-use crate::buffers::Keeper;
+use crate::buffers::Lender;
 use crate::completions::{Reply, Tickets};
 use crate::js::{Bytes, CleanupHook, Env, Value};
 use crate::resources::{Resource, Resources};
@@ -11,9 +11,9 @@ use std::cell::{Cell, RefCell, RefMut};
 use std::rc::{Rc, Weak};
 
 /// What belongs to the environment, and so must go when that ends. Fields are dropped in order:
-/// first the keeper, which stops all work.
+/// first the lender, which stops all work.
 pub(crate) struct Live {
-    pub(crate) keeper: Keeper,
+    pub(crate) lender: Lender,
     pub(crate) tickets: Tickets,
     pub(crate) resources: Resources,
     _hook: CleanupHook,
@@ -61,13 +61,13 @@ impl State {
             this: this.clone(),
         });
 
-        let (tickets, keeper) = (Tickets::new(env, on_ring)?, Keeper::new(env, memory, is_node));
-        // Hooks run newest first, so this one comes before those of the bell.
+        let (tickets, lender) = (Tickets::new(env, on_ring)?, Lender::new(env, memory, is_node));
+        // Hooks run newest first, so this one comes before those of the loop callback.
         let this = Rc::downgrade(&state);
         let hook =
             CleanupHook::new(env, move || drop(this.upgrade().map(|state| state.live.take())))?;
         state.live.replace(Some(Live {
-            keeper,
+            lender,
             tickets,
             resources: Resources::default(),
             _hook: hook,

@@ -2,7 +2,7 @@
 
 use crate::layout::*;
 use dml_descriptor::{Descriptor, Opcode, Region, dif};
-use dml_job::{Flags, Job, Outputs, Status, Trace};
+use dml_job::{FirstExchange, Flags, Job, Outputs, Status};
 use std::{array, ptr};
 
 /// At least [`JOB_WORDS`] words of JavaScript's memory.
@@ -170,14 +170,15 @@ impl CallBlock {
     }
 
     /// Adds an exchange with a device to the reply.
-    pub fn add_trace(self, trace: &Trace) {
-        self.set(QUEUE, trace.queue as u32);
-        for (start, bytes) in [(DESCRIPTOR, &trace.descriptor.0[..]), (RECORD, &trace.record.0[..])]
+    pub fn add_exchange(self, exchange: &FirstExchange) {
+        self.set(QUEUE, exchange.queue as u32);
+        for (start, bytes) in
+            [(DESCRIPTOR, &exchange.descriptor.0[..]), (RECORD, &exchange.record.0[..])]
         {
             for (index, word) in bytes.as_chunks().0.iter().enumerate() {
                 self.set(start + index, u32::from_ne_bytes(*word));
             }
         }
-        self.set(REPLY, self.get(REPLY) | REPLY_TRACE);
+        self.set(REPLY, self.get(REPLY) | REPLY_EXCHANGE);
     }
 }

@@ -73,7 +73,7 @@ layout! {
     /// A job that has finished and has not been dismissed.
     FINISHED_TICKET: 1,
     /// In a reply: 0, unless a device that missed its timeout can still reach the job's memory.
-    STRANDING: 1,
+    OVERDUE_LOAN: 1,
     /// The jobs that keep the event loop alive. Only native code raises it from 0.
     AWAITED_JOBS: 1,
     QUEUE: 1,
@@ -100,7 +100,7 @@ constants! {
     /// The job changes its `destinationLength`.
     REPLY_DELTA = 32,
     /// The queue, the descriptor and the record are those of a device's first part.
-    REPLY_TRACE = 64,
+    REPLY_EXCHANGE = 64,
     /// The job changes its `crc64`.
     REPLY_CRC64 = 128,
     /// The hardware path waits for room, and goes on after page faults.

@@ -1,6 +1,6 @@
 //! Opening a queue's character device, and submitting to it with `write()`.
 
-use crate::{Device, Door, Mode, Port, Portal, QueueConfig};
+use crate::{Access, Device, Mode, Port, Portal, QueueConfig};
 use dml_descriptor::Descriptor;
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
@@ -20,11 +20,15 @@ static OPEN_PORTS: Mutex<BTreeMap<PathBuf, Weak<Port>>> = Mutex::new(BTreeMap::n
 /// The way into a queue whose node is under `dev_root`, or why there is none and what to do.
 ///
 /// Opening a dedicated queue shuts every other process out, so that waits until a job needs it.
-pub fn open_door(dev_root: &Path, device: &Device, config: &QueueConfig) -> Result<Door, String> {
+pub fn access_queue(
+    dev_root: &Path,
+    device: &Device,
+    config: &QueueConfig,
+) -> Result<Access, String> {
     let path = find_node(&dev_root.join("dsa"), &config.name);
     let node = fs::canonicalize(&path).map_err(|error| explain(&path, &error))?;
     if config.mode == Mode::Shared {
-        return open_port(&node, config).map(Door::Open);
+        return open_port(&node, config).map(Access::Open);
     }
     // Kernels before 5.19 enable a dedicated queue whose device would take our addresses for
     // physical ones. They also report the PASID truly, which later ones do not all do.
@@ -33,7 +37,7 @@ pub fn open_door(dev_root: &Path, device: &Device, config: &QueueConfig) -> Resu
     }
     check_access(&node).map_err(|error| explain(&path, &error))?;
     let config = config.clone();
-    Ok(Door::Closed(Box::new(move || open_port(&node, &config))))
+    Ok(Access::Closed(Box::new(move || open_port(&node, &config))))
 }
 
 fn is_before_5_19(release: &str) -> bool {

@@ -1,11 +1,11 @@
 //! Away from Linux there is no driver, and one node that holds everything.
 
-use crate::{Device, Door, QueueConfig};
+use crate::{Access, Device, QueueConfig};
 use dml_descriptor::Region;
 use std::{io, path::Path};
 
 /// Always fails: only Linux has the driver.
-pub fn open_door(_dev_root: &Path, _: &Device, _: &QueueConfig) -> Result<Door, String> {
+pub fn access_queue(_dev_root: &Path, _: &Device, _: &QueueConfig) -> Result<Access, String> {
     Err("DSA devices need Linux; use the emulator here".into())
 }
 

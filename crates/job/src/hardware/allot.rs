@@ -1,6 +1,6 @@
 //! Dividing work among devices, and the CPU beside them, so that all finish together.
 
-use dml_device::Outlook;
+use dml_device::Forecast;
 
 /// Smaller jobs gain too little from a second device to pay for its descriptor.
 const LEAST_SPREAD_JOB_LEN: usize = 512 << 10;
@@ -49,8 +49,8 @@ pub(super) struct Allotment {
 }
 
 /// The most bytes that one job keeps in flight on a device.
-pub(super) fn window_len(outlook: &Outlook) -> usize {
-    WINDOW.0.max((outlook.speed.unwrap_or(0.0) * WINDOW.1) as usize)
+pub(super) fn window_len(forecast: &Forecast) -> usize {
+    WINDOW.0.max((forecast.speed.unwrap_or(0.0) * WINDOW.1) as usize)
 }
 
 impl Demand {
@@ -60,14 +60,14 @@ impl Demand {
     }
 
     /// An allotment for each device.
-    pub(super) fn allot(&self, devices: &[Outlook]) -> Vec<Allotment> {
+    pub(super) fn allot(&self, devices: &[Forecast]) -> Vec<Allotment> {
         let known = devices.iter().filter_map(|device| device.speed);
         let assumed = match self.cpu_speed {
             Some(_) => 1.0,
             None => known.reduce(f64::max).unwrap_or(NOMINAL_SPEED),
         };
-        let speed = |device: &Outlook| device.speed.unwrap_or(assumed);
-        let wait = |device: &Outlook| device.backlog as f64 / speed(device);
+        let speed = |device: &Forecast| device.speed.unwrap_or(assumed);
+        let wait = |device: &Forecast| device.backlog as f64 / speed(device);
         // When all would finish, of those that are free before `horizon`.
         let finish_by = |horizon: f64| {
             let helping = || devices.iter().filter(|device| wait(device) <= horizon);
@@ -80,9 +80,9 @@ impl Demand {
             None => (LEAST_SPREAD_LEN, finish),
         };
         let is_sole = self.stays_whole() || devices.len() == 1 && self.cpu_speed.is_none();
-        let end_of_least = |device: &Outlook| wait(device) + least as f64 / speed(device);
+        let end_of_least = |device: &Forecast| wait(device) + least as f64 / speed(device);
         let soonest = devices.iter().map(end_of_least).fold(f64::INFINITY, f64::min);
-        let allot = |device: &Outlook| {
+        let allot = |device: &Forecast| {
             let due = (speed(device) * time - device.backlog as f64) as usize;
             let trial = match device.speed {
                 _ if device.backlog > 0 => None,
@@ -107,11 +107,11 @@ mod tests {
 
     const MIB: usize = 1 << 20;
 
-    fn idle(speed: f64) -> Outlook {
-        Outlook { backlog: 0, speed: Some(speed), busy_for: 0.0, idle_for: 0.0 }
+    fn idle(speed: f64) -> Forecast {
+        Forecast { backlog: 0, speed: Some(speed), busy_for: 0.0, idle_for: 0.0 }
     }
 
-    fn kibibytes(len: usize, cpu_speed: Option<f64>, devices: &[Outlook]) -> Vec<usize> {
+    fn kibibytes(len: usize, cpu_speed: Option<f64>, devices: &[Forecast]) -> Vec<usize> {
         let allotments = Demand { len, job_len: len, is_divisible: true, cpu_speed }.allot(devices);
         allotments.iter().map(|each| if each.is_due { each.len >> 10 } else { 0 }).collect()
     }
@@ -120,7 +120,7 @@ mod tests {
     fn devices_get_work_by_their_speeds_and_backlogs() {
         assert_eq!(kibibytes(2 * MIB, None, &[idle(3e9), idle(1e9)]), [1536, 512]);
         assert_eq!(kibibytes(2 * MIB, None, &[idle(1e9), idle(1e7)]), [2028, 0]);
-        let behind = Outlook { backlog: 64 * MIB, ..idle(1e9) };
+        let behind = Forecast { backlog: 64 * MIB, ..idle(1e9) };
         assert_eq!(kibibytes(2 * MIB, None, &[idle(1e9), behind, idle(1e9)]), [1024, 0, 1024]);
     }
 
@@ -128,6 +128,6 @@ mod tests {
     fn beside_the_cpu_a_slow_device_gets_only_a_trial_now_and_then() {
         assert_eq!(kibibytes(MIB, Some(1e10), &[idle(1e10)]), [412]);
         assert_eq!(kibibytes(MIB, Some(1e10), &[idle(1e8)]), [0]);
-        assert_eq!(kibibytes(MIB, Some(1e10), &[Outlook { idle_for: 0.1, ..idle(1e8) }]), [32]);
+        assert_eq!(kibibytes(MIB, Some(1e10), &[Forecast { idle_for: 0.1, ..idle(1e8) }]), [32]);
     }
 }

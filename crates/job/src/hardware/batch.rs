@@ -5,7 +5,7 @@ use super::allot::Demand;
 use super::grouping::{Grouping, is_fenced};
 use super::operation::Operation;
 use super::verdict::{self, Verdict};
-use super::window::{Landing, Offer, Window};
+use super::window::{Ended, Offer, Window};
 use crate::software::TASK_OVERHEAD;
 use crate::{Attempt, Failure, Outputs, Status};
 use dml_descriptor::{Command, Op, Opcode, Outcome};
@@ -17,7 +17,7 @@ use std::ops::Range;
 const TASKS_PER_STEP: usize = 1024;
 
 /// What has become of a task whose outputs are not in the log yet.
-enum Fate<'a> {
+enum TaskState<'a> {
     Flying,
     Done(Outputs),
     /// It is to run by itself once nothing is in flight, from a device's answer if it has one.
@@ -39,7 +39,7 @@ pub(super) struct Batch<'a> {
     /// Whether any of those failed.
     has_failed: bool,
     /// The tasks that follow those, as far as they have been handed out.
-    fates: VecDeque<Fate<'a>>,
+    states: VecDeque<TaskState<'a>>,
     /// The bytes in all tasks, and in those that have not been handed out.
     size: usize,
     unclaimed: usize,
@@ -62,7 +62,7 @@ impl<'a> Batch<'a> {
             tasks,
             ran,
             has_failed: false,
-            fates: VecDeque::new(),
+            states: VecDeque::new(),
             size,
             unclaimed: size,
             is_draining: false,
@@ -76,7 +76,7 @@ impl<'a> Batch<'a> {
         // The first step may be on a thread that only wants to submit, so the CPU does nothing in it.
         let mut cpu_budget = 0;
         loop {
-            let has_advanced = self.harvest() | self.hand_out(cpu_budget);
+            let has_advanced = self.collect() | self.hand_out(cpu_budget);
             cpu_budget = self.offload.context.cpu.tuning.piece_len();
             if self.window.is_empty() {
                 self.failure.take().map_or(Ok(()), Err)?;
@@ -84,8 +84,8 @@ impl<'a> Batch<'a> {
                 let Some(task) = next.filter(|task| !task.is_barred(self.has_failed)) else {
                     return Ok(());
                 };
-                if let Some(&Fate::Alone(answer)) = self.fates.front() {
-                    self.fates[0] = Fate::Done(self.run_alone(task, answer).await?);
+                if let Some(&TaskState::Alone(answer)) = self.states.front() {
+                    self.states[0] = TaskState::Done(self.run_alone(task, answer).await?);
                     self.log();
                     self.offload.context.take_turns().await;
                     continue;
@@ -112,35 +112,35 @@ impl<'a> Batch<'a> {
 
     /// Moves the leading tasks that are done to the log.
     fn log(&mut self) {
-        while let Some(&Fate::Done(outputs)) = self.fates.front() {
-            self.fates.pop_front();
+        while let Some(&TaskState::Done(outputs)) = self.states.front() {
+            self.states.pop_front();
             self.has_failed |= outputs.status != Status::Ok;
             self.ran.push(outputs);
         }
-        self.is_draining &= !self.fates.is_empty();
+        self.is_draining &= !self.states.is_empty();
     }
 
     /// The first task that has not been handed out, if it may begin now.
     fn next_task(&self) -> Option<&'a Command> {
-        let task = self.tasks.get(self.ran.len() + self.fates.len())?;
-        let is_fenced_off = task.is_barred(self.has_failed || !self.fates.is_empty());
+        let task = self.tasks.get(self.ran.len() + self.states.len())?;
+        let is_fenced_off = task.is_barred(self.has_failed || !self.states.is_empty());
         (!is_fenced_off && !self.is_draining && self.failure.is_none()).then_some(task)
     }
 
-    fn push(&mut self, fate: Fate<'a>) {
-        let size = self.tasks[self.ran.len() + self.fates.len()].op.size();
+    fn push(&mut self, state: TaskState<'a>) {
+        let size = self.tasks[self.ran.len() + self.states.len()].op.size();
         self.unclaimed = self.unclaimed.saturating_sub(size);
-        self.is_draining |= matches!(fate, Fate::Alone(_));
-        self.fates.push_back(fate);
+        self.is_draining |= matches!(state, TaskState::Alone(_));
+        self.states.push_back(state);
     }
 
     /// Gives tasks to devices, and about `cpu_budget` bytes of them to the CPU. Says whether
     /// anything came of that.
     fn hand_out(&mut self, mut cpu_budget: usize) -> bool {
-        let (offload, handed_out) = (self.offload, self.ran.len() + self.fates.len());
+        let (offload, handed_out) = (self.offload, self.ran.len() + self.states.len());
         let (cpu, least_len) = (&offload.context.cpu, offload.least_task_len());
         let mut has_advanced = false;
-        while self.ran.len() + self.fates.len() < handed_out + TASKS_PER_STEP
+        while self.ran.len() + self.states.len() < handed_out + TASKS_PER_STEP
             && let Some(task) = self.next_task()
         {
             let size = task.op.size();
@@ -159,10 +159,10 @@ impl<'a> Batch<'a> {
                     cpu_budget = cpu_budget.saturating_sub(size + TASK_OVERHEAD);
                     offload.count_fallback(if offer == Offer::Overflows { size } else { 0 });
                     // SAFETY: the type's contract.
-                    self.push(Fate::Done(unsafe { cpu.run_now(task) }));
+                    self.push(TaskState::Done(unsafe { cpu.run_now(task) }));
                     self.log();
                 }
-                Ok(_) => self.push(Fate::Alone(None)),
+                Ok(_) => self.push(TaskState::Alone(None)),
                 Err(failure) => self.failure = Some(failure),
             }
             has_advanced = true;
@@ -172,7 +172,7 @@ impl<'a> Batch<'a> {
 
     /// Offers devices the group that begins with this task.
     fn offer(&mut self, task: &Command) -> Attempt<Offer> {
-        let start = self.ran.len() + self.fates.len();
+        let start = self.ran.len() + self.states.len();
         let demand = Demand {
             len: self.unclaimed,
             job_len: self.size,
@@ -183,7 +183,7 @@ impl<'a> Batch<'a> {
             tasks: &self.tasks[start..],
             least_len: self.offload.least_task_len(),
             // A device knows nothing of the tasks in other flights, or of earlier failures.
-            may_fence: self.fates.is_empty() && !self.has_failed,
+            may_fence: self.states.is_empty() && !self.has_failed,
         };
         let mut taken = 0;
         let offer = self.window.offer(task, demand, |queue, limit| {
@@ -194,34 +194,34 @@ impl<'a> Batch<'a> {
             taken = flight.command_count();
             Ok(Some((flight, Group { tasks: start..start + taken, as_batch })))
         });
-        (0..taken).for_each(|_| self.push(Fate::Flying));
+        (0..taken).for_each(|_| self.push(TaskState::Flying));
         self.is_draining |= self.tasks[start..start + taken].iter().skip(1).any(is_fenced);
         offer
     }
 
-    fn harvest(&mut self) -> bool {
-        let mut landings = Vec::new();
-        let harvested = self.window.harvest(&mut landings);
-        for Landing { queue, work: group, flight } in landings {
+    fn collect(&mut self) -> bool {
+        let mut ends = Vec::new();
+        let collected = self.window.collect(&mut ends);
+        for Ended { queue, work: group, flight } in ends {
             let tasks = &self.tasks[group.tasks.clone()];
             match flight {
                 Some(flight) => self.absorb(queue, &group, flight),
                 None if tasks.iter().all(|task| self.offload.outlives_silence(&task.op)) => {
-                    group.tasks.for_each(|index| self.settle(index, Fate::Alone(None)));
+                    group.tasks.for_each(|index| self.settle(index, TaskState::Alone(None)));
                 }
                 None => _ = self.failure.get_or_insert_with(|| self.offload.silence(queue)),
             }
         }
         self.log();
-        harvested.unwrap_or_else(|failure| {
+        collected.unwrap_or_else(|failure| {
             self.failure.get_or_insert(failure);
             true
         })
     }
 
-    fn settle(&mut self, index: usize, fate: Fate<'a>) {
-        self.is_draining |= matches!(fate, Fate::Alone(_));
-        self.fates[index - self.ran.len()] = fate;
+    fn settle(&mut self, index: usize, state: TaskState<'a>) {
+        self.is_draining |= matches!(state, TaskState::Alone(_));
+        self.states[index - self.ran.len()] = state;
     }
 
     /// A device leaves tasks out after a fault on the list, and at a fence after a failure. That
@@ -238,8 +238,8 @@ impl<'a> Batch<'a> {
             is_worked &= outcome.is_some_and(|outcome| verdict::count(queue, &task.op, &outcome));
             // SAFETY: the type's contract.
             let exact = outcome.and_then(|outcome| unsafe { super::exact_outputs(task, &outcome) });
-            let alone = Fate::Alone(outcome.map(|outcome| (queue, outcome)));
-            self.settle(index, exact.map_or(alone, Fate::Done));
+            let alone = TaskState::Alone(outcome.map(|outcome| (queue, outcome)));
+            self.settle(index, exact.map_or(alone, TaskState::Done));
         }
         if is_worked {
             flight.note_worked();

@@ -14,7 +14,8 @@ mod window;
 
 use crate::run::Context;
 use crate::{
-    Attempt, Barrier, Cpu, Failure, Outputs, Report, Route, Run, Status, Trace, Work, software,
+    Attempt, Barrier, Conclusion, Cpu, Failure, FirstExchange, Outputs, Route, Run, Status, Work,
+    software,
 };
 use batch::Batch;
 use dml_descriptor::{Command, Op, Outcome, Progress};
@@ -26,9 +27,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use verdict::Verdict;
-use window::{Cargo, Sent};
+use window::{Purpose, Sent};
 
-type Rest<'a> = Pin<Box<dyn Future<Output = Report> + Send + 'a>>;
+type Rest<'a> = Pin<Box<dyn Future<Output = Conclusion> + Send + 'a>>;
 
 /// `None` if the platform is closed.
 pub(crate) type Queues = Option<Arc<[OpenQueue]>>;
@@ -42,15 +43,15 @@ struct Offload<'a> {
     begun: AtomicBool,
     /// Whether retries have got nowhere for the timeout, so that later tasks do not each try as long.
     has_given_up: AtomicBool,
-    trace: Mutex<Option<Box<Trace>>>,
+    exchange: Mutex<Option<Box<FirstExchange>>>,
 }
 
 /// What a job waits for next. Most are one descriptor, and while that is in flight they hold no
 /// more than its watch.
 enum Stage<'a> {
-    Parked(Sent<'a, ()>),
+    Single(Sent<'a, ()>),
     Busy(Rest<'a>),
-    Over(Report),
+    Over(Conclusion),
 }
 
 /// Makes a run that does the work on the route's devices, once nothing is left before `after`.
@@ -71,19 +72,19 @@ pub(crate) unsafe fn start(
             offload.begin();
         }
         if let Err(failure) = offload.admit(&work) {
-            return Report::from(Err(failure));
+            return Conclusion::from(Err(failure));
         }
         context.after(after.as_deref()).await;
         let mut stage = offload.open(&work);
         loop {
             match &mut stage {
-                Stage::Parked(sent) => sent.watch.ended().await,
+                Stage::Single(sent) => sent.watch.ended().await,
                 Stage::Busy(rest) => return rest.await,
                 Stage::Over(_) => {}
             }
             stage = match stage {
-                Stage::Parked(sent) => offload.unpark(&work.commands()[0], sent),
-                Stage::Over(report) => return report,
+                Stage::Single(sent) => offload.finish_single(&work.commands()[0], sent),
+                Stage::Over(conclusion) => return conclusion,
                 busy => busy,
             };
         }
@@ -101,18 +102,18 @@ pub(crate) async unsafe fn run(
     route: &Route,
     queues: Queues,
     work: &Work,
-) -> Report {
+) -> Conclusion {
     let offload = Offload::new(context, route, queues);
     match offload.admit(work) {
         Ok(()) => offload.run(work).await,
-        Err(failure) => Report::from(Err(failure)),
+        Err(failure) => Conclusion::from(Err(failure)),
     }
 }
 
 impl<'a> Offload<'a> {
     fn new(context: &'a Context, route: &'a Route, queues: Queues) -> Self {
-        let (begun, has_given_up, trace) = Default::default();
-        Self { context, route, queues, begun, has_given_up, trace }
+        let (begun, has_given_up, exchange) = Default::default();
+        Self { context, route, queues, begun, has_given_up, exchange }
     }
 
     fn open(&'a self, work: &'a Work) -> Stage<'a> {
@@ -131,29 +132,29 @@ impl<'a> Offload<'a> {
     /// Parts that keep their order cannot be shared, so a blocking call gives them to devices only
     /// if one has been seen to outrun the CPU.
     fn is_cpu_quicker(&self, op: &Op) -> bool {
-        let speed = |queue: &OpenQueue| queue.queue.pace.outlook(Instant::now()).speed;
+        let speed = |queue: &OpenQueue| queue.queue.load.forecast(Instant::now()).speed;
         let is_unbeaten = |cpu| self.within_reach().all(|queue| speed(queue) <= Some(cpu));
         operation::keeps_order(op) && self.cpu_speed().is_some_and(is_unbeaten)
     }
 
     /// Sends what can be sent now, and goes on in the leanest form that will do.
-    fn carry(&'a self, mut operation: Operation<'a>, may_park: bool) -> Stage<'a> {
+    fn carry(&'a self, mut operation: Operation<'a>, may_shrink: bool) -> Stage<'a> {
         operation.launch();
-        match may_park.then(|| operation.park()).flatten() {
-            Some(sent) => Stage::Parked(sent),
-            None => Stage::Busy(Box::pin(async move { self.report(operation.finish().await) })),
+        match may_shrink.then(|| operation.take_single()).flatten() {
+            Some(sent) => Stage::Single(sent),
+            None => Stage::Busy(Box::pin(async move { self.conclusion(operation.finish().await) })),
         }
     }
 
     /// Goes on from a flight that has landed or is overdue.
-    fn unpark(&'a self, command: &Command, mut sent: Sent<'a, ()>) -> Stage<'a> {
+    fn finish_single(&'a self, command: &Command, mut sent: Sent<'a, ()>) -> Stage<'a> {
         let (queue, flight) = (sent.queue, sent.watch.flight_mut());
-        match (&sent.cargo, flight.record(0)) {
-            (Cargo::Probe(probe), Some(record)) if probe.judge(queue, &record).is_ok() => {
+        match (&sent.purpose, flight.record(0)) {
+            (Purpose::Probe(probe), Some(record)) if probe.judge(queue, &record).is_ok() => {
                 drop(sent);
                 return self.carry(Operation::new(self, command), true);
             }
-            (Cargo::Work(()), Some(record)) => {
+            (Purpose::Work(()), Some(record)) => {
                 let outcome = record.outcome(command.op.opcode());
                 // SAFETY: the contract of `start`.
                 if let Some(outputs) = unsafe { exact_outputs(command, &outcome) } {
@@ -161,7 +162,7 @@ impl<'a> Offload<'a> {
                         flight.note_worked();
                     }
                     self.note(queue, flight, true);
-                    return Stage::Over(self.report(Ok(outputs)));
+                    return Stage::Over(self.conclusion(Ok(outputs)));
                 }
             }
             _ => {}
@@ -171,19 +172,19 @@ impl<'a> Offload<'a> {
         self.carry(operation, false)
     }
 
-    async fn run(&'a self, work: &'a Work) -> Report {
+    async fn run(&'a self, work: &'a Work) -> Conclusion {
         if self.is_cpu_alone() {
             self.count_fallback(work.size());
             // SAFETY: the contract of `start`.
             return unsafe { software::run(self.context, work).await };
         }
         if let Work::Single(command) = work {
-            return self.report(self.run_command(command).await);
+            return self.conclusion(self.run_command(command).await);
         }
         let (tasks, mut ran) = (work.commands(), self.context.task_log());
         let ended = Batch::new(self, tasks, work.size(), &mut ran).finish().await;
-        let report = self.report(ended.map(|()| Outputs::of_batch(&ran, tasks.len())));
-        Report { tasks: ran.finish(), ..report }
+        let conclusion = self.conclusion(ended.map(|()| Outputs::of_batch(&ran, tasks.len())));
+        Conclusion { tasks: ran.finish(), ..conclusion }
     }
 
     async fn run_command(&'a self, command: &Command) -> Attempt<Outputs> {
@@ -201,9 +202,9 @@ impl<'a> Offload<'a> {
         self.route.cpu_speed.map(f64::from)
     }
 
-    fn report(&self, outputs: Attempt<Outputs>) -> Report {
-        let trace = self.trace.lock().take();
-        Report { begun: self.has_begun(), trace, ..Report::from(outputs) }
+    fn conclusion(&self, outputs: Attempt<Outputs>) -> Conclusion {
+        let exchange = self.exchange.lock().take();
+        Conclusion { begun: self.has_begun(), exchange, ..Conclusion::from(outputs) }
     }
 
     fn begin(&self) {
@@ -233,8 +234,8 @@ impl<'a> Offload<'a> {
         queue.queue.counters.descriptors.fetch_add(flight.descriptor_count() as u64, Relaxed);
         if is_first {
             let (descriptor, record) = flight.first_exchange();
-            let trace = || Trace { queue: queue.index, descriptor, record }.into();
-            self.trace.lock().get_or_insert_with(trace);
+            let exchange = || FirstExchange { queue: queue.index, descriptor, record }.into();
+            self.exchange.lock().get_or_insert_with(exchange);
         }
     }
 

@@ -3,7 +3,7 @@
 use super::Offload;
 use super::allot::{Demand, LEAST_SHARED_LEN};
 use super::verdict::{self, Verdict};
-use super::window::{Cargo, Landing, Offer, Sent, Window};
+use super::window::{Ended, Offer, Purpose, Sent, Window};
 use crate::parts::{Ledger, Part, Parts, Pile};
 use crate::{Attempt, Failure, Outputs};
 use dml_cpu::Stores;
@@ -42,7 +42,7 @@ pub(super) struct Operation<'a> {
     /// The CPU's expected speed and when it began, if it works along with the devices.
     cpu: Option<(f64, Instant)>,
     /// The faults that have followed one another.
-    setbacks: u32,
+    fault_streak: u32,
     /// Since when retries have got nowhere.
     stuck_since: Option<Instant>,
     failure: Option<Box<Failure>>,
@@ -78,19 +78,19 @@ impl<'a> Operation<'a> {
             parts: unsafe { Parts::new(cpu, ledger, piece_len, along.is_some()) },
             window: Window::new(offload),
             cpu: along,
-            setbacks: 0,
+            fault_streak: 0,
             stuck_since: None,
             failure: None,
         }
     }
 
     /// Carries on from a flight with the whole operation, or with its probe.
-    pub(super) fn adopt(&mut self, Sent { queue, watch, cargo }: Sent<'a, ()>) {
-        let cargo = match cargo {
-            Cargo::Work(()) => Cargo::Work(self.claim_whole()),
-            Cargo::Probe(probe) => Cargo::Probe(probe),
+    pub(super) fn adopt(&mut self, Sent { queue, watch, purpose }: Sent<'a, ()>) {
+        let purpose = match purpose {
+            Purpose::Work(()) => Purpose::Work(self.claim_whole()),
+            Purpose::Probe(probe) => Purpose::Probe(probe),
         };
-        self.window.adopt(Sent { queue, watch, cargo });
+        self.window.adopt(Sent { queue, watch, purpose });
     }
 
     /// Carries on from a device's answer to the whole operation.
@@ -106,18 +106,18 @@ impl<'a> Operation<'a> {
 
     /// Its only flight, if all that there is to know is that the whole operation or a probe is in
     /// it. The rest can then be dropped, and made again by [`Self::adopt`] if need be.
-    pub(super) fn park(&mut self) -> Option<Sent<'a, ()>> {
+    pub(super) fn take_single(&mut self) -> Option<Sent<'a, ()>> {
         let is_untouched = self.parts.ledger().unclaimed(Pile::Owed) == 0 && self.ending.is_none();
-        let Sent { queue, watch, cargo } = self.window.take_only(|cargo| match cargo {
+        let Sent { queue, watch, purpose } = self.window.take_only(|purpose| match purpose {
             _ if !is_untouched || self.cpu.is_some() || self.failure.is_some() => false,
-            Cargo::Work(part) => part.op == self.command.op,
-            Cargo::Probe(_) => true,
+            Purpose::Work(part) => part.op == self.command.op,
+            Purpose::Probe(_) => true,
         })?;
-        let cargo = match cargo {
-            Cargo::Work(_) => Cargo::Work(()),
-            Cargo::Probe(probe) => Cargo::Probe(probe),
+        let purpose = match purpose {
+            Purpose::Work(_) => Purpose::Work(()),
+            Purpose::Probe(probe) => Purpose::Probe(probe),
         };
-        Some(Sent { queue, watch, cargo })
+        Some(Sent { queue, watch, purpose })
     }
 
     /// Sees it through, and waits for every flight that is not overdue, however it ends.
@@ -130,7 +130,7 @@ impl<'a> Operation<'a> {
             } else {
                 self.window.pause().await;
             }
-            has_advanced = self.harvest() | self.launch() | self.work();
+            has_advanced = self.collect() | self.launch() | self.work();
         }
         self.offload.count_fallback(self.parts.tally().owed);
         if let Some(failure) = self.failure.take() {
@@ -219,8 +219,8 @@ impl<'a> Operation<'a> {
     fn offer(&mut self, demand: Demand) -> Attempt<Offer> {
         let (command, parts) = (&self.command, &self.parts);
         // Such a move's part may have to be done again whole after each fault, so it shrinks.
-        let shrinks = command.op.runs_backward() && self.setbacks > 0;
-        let most = if shrinks { MOST_TOUCHED >> self.setbacks } else { usize::MAX };
+        let shrinks = command.op.runs_backward() && self.fault_streak > 0;
+        let most = if shrinks { MOST_TOUCHED >> self.fault_streak } else { usize::MAX };
         self.window.offer(command, demand, |queue, limit| {
             // Held while submitting, so that no thread claims the same bytes.
             let mut ledger = parts.ledger();
@@ -236,10 +236,10 @@ impl<'a> Operation<'a> {
         })
     }
 
-    fn harvest(&mut self) -> bool {
-        let mut landings = Vec::new();
-        let harvested = self.window.harvest(&mut landings);
-        for Landing { queue, work: part, flight } in landings {
+    fn collect(&mut self) -> bool {
+        let mut ends = Vec::new();
+        let collected = self.window.collect(&mut ends);
+        for Ended { queue, work: part, flight } in ends {
             match flight {
                 Some(mut flight) => {
                     let outcome = flight.first_exchange().1.outcome(part.op.opcode());
@@ -255,7 +255,7 @@ impl<'a> Operation<'a> {
                 None => self.fail(self.offload.silence(queue)),
             }
         }
-        harvested.unwrap_or_else(|failure| {
+        collected.unwrap_or_else(|failure| {
             self.fail(failure);
             true
         })
@@ -275,23 +275,23 @@ impl<'a> Operation<'a> {
         };
         let mut ledger = self.parts.ledger();
         if is_final {
-            (self.setbacks, self.stuck_since) = (self.setbacks.saturating_sub(1), None);
+            (self.fault_streak, self.stuck_since) = (self.fault_streak.saturating_sub(1), None);
             let outcome =
                 if verdict == Verdict::Broken { verdict::as_failure(*outcome) } else { *outcome };
             // SAFETY: the type's contract.
             return unsafe { ledger.hand_in(part, outcome) };
         }
         if matches!(verdict, Verdict::Refused | Verdict::Broken) {
-            self.window.drop_lane(queue);
+            self.window.give_up_on(queue);
             return ledger.give_back(Pile::Owed, part.span());
         }
         // SAFETY: the type's contract.
         let rest = unsafe { ledger.hand_in_head(part, outcome) };
         let head_len = rest.start - part.start;
-        if verdict == Verdict::Faulted && head_len >= LEAST_STRETCH << self.setbacks {
-            self.setbacks = 0;
+        if verdict == Verdict::Faulted && head_len >= LEAST_STRETCH << self.fault_streak {
+            self.fault_streak = 0;
         }
-        let (stretch, beyond) = split(&part.op, rest.clone(), LEAST_STRETCH << self.setbacks);
+        let (stretch, beyond) = split(&part.op, rest.clone(), LEAST_STRETCH << self.fault_streak);
         match verdict {
             Verdict::Faulted if route.automatic => {
                 ledger.give_back(Pile::Owed, stretch);
@@ -311,7 +311,7 @@ impl<'a> Operation<'a> {
             _ => ledger.give_back(Pile::Open, rest),
         }
         if verdict == Verdict::Faulted {
-            self.setbacks = (self.setbacks + 1).min(MOST_DOUBLINGS);
+            self.fault_streak = (self.fault_streak + 1).min(MOST_DOUBLINGS);
         }
         if head_len > 0 {
             self.stuck_since = None;

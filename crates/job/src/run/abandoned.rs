@@ -3,18 +3,18 @@
 use dml_device::Flight;
 use std::{mem, time::Instant};
 
-/// How things stand with all of a run's strays.
+/// How things stand with all of a run's abandoned flights.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Landing {
+pub(super) enum Answers {
     /// None is left.
-    Landed,
+    Complete,
     /// Some are sure to be answered, or still have time.
     Expected,
     /// All that are left have missed their timeouts.
     Overdue,
 }
 
-struct Stray {
+struct AbandonedFlight {
     flight: Flight,
     /// When it is overdue; never, if `None`.
     deadline: Option<Instant>,
@@ -22,7 +22,7 @@ struct Stray {
     is_overdue: bool,
 }
 
-impl Stray {
+impl AbandonedFlight {
     fn look_at_clock(&mut self) {
         if !self.is_overdue && self.deadline.is_some_and(|time| time <= Instant::now()) {
             self.is_overdue = true;
@@ -32,42 +32,42 @@ impl Stray {
 }
 
 #[derive(Default)]
-pub(super) struct Strays {
-    flights: Vec<Stray>,
+pub(super) struct Abandoned {
+    flights: Vec<AbandonedFlight>,
     /// Memory of the run's own that its descriptors name.
     pub(super) scratch: Option<Box<dyn Send>>,
 }
 
-impl Strays {
+impl Abandoned {
     pub(super) fn add(&mut self, flight: Flight, deadline: Option<Instant>) {
         self.flights
-            .push_mut(Stray { flight, deadline, was_recalled: false, is_overdue: false })
+            .push_mut(AbandonedFlight { flight, deadline, was_recalled: false, is_overdue: false })
             .look_at_clock();
     }
 
     /// Lets go of those that have landed, having first asked for early answers if `recall`.
-    pub(super) fn check(&mut self, recall: bool) -> Landing {
-        for stray in self.flights.iter_mut().filter(|stray| recall && !stray.was_recalled) {
-            stray.was_recalled = true;
-            if stray.flight.recall() {
-                (stray.deadline, stray.is_overdue) = (None, false);
+    pub(super) fn check(&mut self, recall: bool) -> Answers {
+        for each in self.flights.iter_mut().filter(|each| recall && !each.was_recalled) {
+            each.was_recalled = true;
+            if each.flight.recall() {
+                (each.deadline, each.is_overdue) = (None, false);
             }
         }
-        self.flights.retain(|stray| stray.flight.awaited().is_some());
-        self.flights.iter_mut().for_each(Stray::look_at_clock);
+        self.flights.retain(|each| each.flight.awaited().is_some());
+        self.flights.iter_mut().for_each(AbandonedFlight::look_at_clock);
         if self.flights.is_empty() {
-            Landing::Landed
-        } else if self.flights.iter().all(|stray| stray.is_overdue) {
-            Landing::Overdue
+            Answers::Complete
+        } else if self.flights.iter().all(|each| each.is_overdue) {
+            Answers::Overdue
         } else {
-            Landing::Expected
+            Answers::Expected
         }
     }
 }
 
-impl Drop for Strays {
+impl Drop for Abandoned {
     fn drop(&mut self) {
-        if self.flights.iter().any(|stray| stray.flight.awaited().is_some()) {
+        if self.flights.iter().any(|each| each.flight.awaited().is_some()) {
             mem::forget(self.scratch.take());
         }
     }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::{mem, ptr};
 
 /// The submitter's own number for a run.
-pub type Ticket = u32;
+pub type SubmissionId = u32;
 
 /// Where work runs, as far as drains care: on the CPU, or on one platform's devices.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,11 +24,11 @@ impl Scope {
 /// Runs that no drain can tell apart: those of one scope, submitted after so many barriers.
 type Group = (Scope, u64);
 
-/// Collects the tickets of finished runs, and rings a bell for many at a time.
+/// Collects the ids of finished runs, and wakes the submitter once for many.
 pub struct Completions {
     state: Mutex<State>,
     lines: Mutex<BTreeMap<Scope, Line>>,
-    bell: Box<dyn Fn() + Send + Sync>,
+    wake: Box<dyn Fn() + Send + Sync>,
 }
 
 #[derive(Default)]
@@ -38,9 +38,9 @@ struct State {
     /// The sum of those.
     unfinished: usize,
     barriers: u64,
-    finished: VecDeque<Ticket>,
+    finished: VecDeque<SubmissionId>,
     /// How often those have been taken.
-    takings: u64,
+    times_taken: u64,
 }
 
 /// A run's place among the completions.
@@ -48,16 +48,16 @@ struct State {
 pub(super) struct Entry {
     completions: Arc<Completions>,
     group: Group,
-    ticket: Ticket,
+    id: SubmissionId,
 }
 
 /// Something that a submitter has yet to be told.
 #[must_use]
-pub(super) struct News {
+pub(super) struct Notification {
     completions: Arc<Completions>,
     /// Whether the submitter is running out of work in progress, so that any delay would idle threads.
     pub(super) is_urgent: bool,
-    takings: u64,
+    times_taken: u64,
 }
 
 /// The runs that were submitted before a drain, on the CPU and in the drain's own scope.
@@ -69,30 +69,30 @@ pub struct Barrier {
 }
 
 impl Completions {
-    /// `bell` may be called on any thread, and more often than there is news.
-    pub fn new(bell: impl Fn() + Send + Sync + 'static) -> Arc<Self> {
-        Arc::new(Self { state: Mutex::default(), lines: Mutex::default(), bell: Box::new(bell) })
+    /// `wake` may be called on any thread, and more often than runs finish.
+    pub fn new(wake: impl Fn() + Send + Sync + 'static) -> Arc<Self> {
+        Arc::new(Self { state: Mutex::default(), lines: Mutex::default(), wake: Box::new(wake) })
     }
 
-    /// Has the run's ticket collected when it finishes. The bell also rings when it goes quiet.
-    pub fn enter(self: &Arc<Self>, run: &Run, ticket: Ticket, scope: Scope) {
+    /// Has the run's id collected when it finishes. The submitter is also woken when it goes quiet.
+    pub fn enter(self: &Arc<Self>, run: &Run, id: SubmissionId, scope: Scope) {
         let mut ending = run.ending.lock();
         let mut state = self.state.lock();
         let group = (scope, state.barriers);
         if run.is_finished() {
-            state.finished.push_back(ticket);
-            (self.bell)();
+            state.finished.push_back(id);
+            (self.wake)();
         } else {
             *state.groups.entry(group).or_default() += 1;
             state.unfinished += 1;
         }
-        ending.entry = Some(Entry { completions: Arc::clone(self), group, ticket });
+        ending.entry = Some(Entry { completions: Arc::clone(self), group, id });
     }
 
-    /// Moves the tickets of the runs that have finished into `empty`, oldest first.
-    pub fn take_finished(&self, empty: &mut VecDeque<Ticket>) {
+    /// Moves the ids of the runs that have finished into `empty`, oldest first.
+    pub fn take_finished(&self, empty: &mut VecDeque<SubmissionId>) {
         let mut state = self.state.lock();
-        state.takings += 1;
+        state.times_taken += 1;
         mem::swap(&mut state.finished, empty);
     }
 
@@ -114,7 +114,7 @@ impl Completions {
 
 impl Entry {
     /// Notes that the run has finished, or else that it has gone quiet since.
-    pub(super) fn announce(self, has_finished: bool) -> News {
+    pub(super) fn announce(self, has_finished: bool) -> Notification {
         let mut state = self.completions.state.lock();
         if has_finished
             && let btree_map::Entry::Occupied(mut group) = state.groups.entry(self.group)
@@ -124,26 +124,27 @@ impl Entry {
                 group.remove();
             }
             state.unfinished -= 1;
-            state.finished.push_back(self.ticket);
+            state.finished.push_back(self.id);
         }
-        let (is_urgent, takings) = (state.finished.len() >= 4 * state.unfinished, state.takings);
+        let (is_urgent, times_taken) =
+            (state.finished.len() >= 4 * state.unfinished, state.times_taken);
         drop(state);
-        News { completions: self.completions, is_urgent, takings }
+        Notification { completions: self.completions, is_urgent, times_taken }
     }
 }
 
-impl News {
-    pub(super) fn tell(self) {
-        (self.completions.bell)();
+impl Notification {
+    pub(super) fn send(self) {
+        (self.completions.wake)();
     }
 
     pub(super) fn has_same_listener(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.completions, &other.completions)
     }
 
-    /// Whether its listener took its ticket anyway, before the `later` news for the same listener.
+    /// Whether its listener took its id anyway, before the `later` notification for the same listener.
     pub(super) fn is_outdated_by(&self, later: &Self) -> bool {
-        self.takings != later.takings
+        self.times_taken != later.times_taken
     }
 }
 

@@ -1,8 +1,8 @@
 //! What the body of a run can do: take turns, wait, and start helpers.
 
-use super::strays::{Landing, Strays};
+use super::abandoned::{Abandoned, Answers};
 use super::{Barrier, Run};
-use crate::{Cpu, Outputs, Report, Status};
+use crate::{Conclusion, Cpu, Outputs, Status};
 use dml_device::{Flight, os};
 use parking_lot::Mutex;
 use std::ops::{Deref, DerefMut};
@@ -13,24 +13,24 @@ use std::{future, mem, task::Poll};
 
 /// Passes between a run's body and whoever steps it. The step's lock orders the atomics.
 #[derive(Default)]
-pub(super) struct Signals {
+pub(super) struct StepState {
     may_doze: AtomicBool,
     stalled: AtomicBool,
     /// The microseconds for which a stalled run can be left alone.
     slack: AtomicU32,
     /// Few runs have any, and the rest should not carry the room.
-    leavings: Mutex<Option<Box<Leavings>>>,
+    remains: Mutex<Option<Box<Remains>>>,
 }
 
 /// What outlasts a run's body.
 #[derive(Default)]
-struct Leavings {
-    strays: Strays,
+struct Remains {
+    abandoned: Abandoned,
     /// The outputs of the tasks that a batch had run when its body was dropped.
     task_log: Vec<Outputs>,
 }
 
-impl Signals {
+impl StepState {
     pub(super) fn begin_step(&self, may_doze: bool) {
         self.may_doze.store(may_doze, Relaxed);
         self.stalled.store(false, Relaxed);
@@ -46,13 +46,13 @@ impl Signals {
         self.slack.store(slack.as_micros().try_into().unwrap_or(u32::MAX), Relaxed);
     }
 
-    fn leave<R>(&self, change: impl FnOnce(&mut Leavings) -> R) -> R {
-        change(self.leavings.lock().get_or_insert_default())
+    fn leave<R>(&self, change: impl FnOnce(&mut Remains) -> R) -> R {
+        change(self.remains.lock().get_or_insert_default())
     }
 
-    /// See [`Strays::check`].
-    pub(super) fn check_strays(&self, recall: bool) -> Landing {
-        self.leavings.lock().as_mut().map_or(Landing::Landed, |left| left.strays.check(recall))
+    /// See [`Abandoned::check`].
+    pub(super) fn check_abandoned(&self, recall: bool) -> Answers {
+        self.remains.lock().as_mut().map_or(Answers::Complete, |left| left.abandoned.check(recall))
     }
 
     pub(super) fn take_task_log(&self) -> Vec<Outputs> {
@@ -62,12 +62,12 @@ impl Signals {
 
 pub(crate) struct Context {
     pub(crate) cpu: Cpu,
-    signals: Arc<Signals>,
+    step_state: Arc<StepState>,
 }
 
 impl Context {
-    pub(super) const fn new(cpu: Cpu, signals: Arc<Signals>) -> Self {
-        Self { cpu, signals }
+    pub(super) const fn new(cpu: Cpu, step_state: Arc<StepState>) -> Self {
+        Self { cpu, step_state }
     }
 
     /// Ends this step, so that other runs get a turn.
@@ -83,7 +83,7 @@ impl Context {
             if is_ready() {
                 return Poll::Ready(());
             }
-            self.signals.stalled.store(mem::replace(&mut waited, true), Relaxed);
+            self.step_state.stalled.store(mem::replace(&mut waited, true), Relaxed);
             Poll::Pending
         })
     }
@@ -92,14 +92,14 @@ impl Context {
     pub(crate) fn stall(&self) -> impl Future<Output = ()> {
         let mut first = true;
         future::poll_fn(move |_| {
-            self.signals.stalled.store(first, Relaxed);
+            self.step_state.stalled.store(first, Relaxed);
             if mem::take(&mut first) { Poll::Pending } else { Poll::Ready(()) }
         })
     }
 
     /// Like [`Self::stall`], where nothing will need doing for `slack`.
     pub(crate) fn rest(&self, slack: Duration) -> impl Future<Output = ()> {
-        self.signals.set_slack(slack);
+        self.step_state.set_slack(slack);
         self.stall()
     }
 
@@ -109,7 +109,8 @@ impl Context {
 
     /// Keeps memory that descriptors name for as long as a device may use it. A run has one such.
     pub(crate) fn keep_until_quiet(&self, scratch: impl Send + 'static) {
-        let earlier = self.signals.leave(|left| left.strays.scratch.replace(Box::new(scratch)));
+        let earlier =
+            self.step_state.leave(|left| left.abandoned.scratch.replace(Box::new(scratch)));
         debug_assert!(earlier.is_none());
     }
 
@@ -126,7 +127,7 @@ impl Context {
             let body = body(context);
             async {
                 body.await;
-                Report::from(Ok(Outputs::bare(Status::Ok)))
+                Conclusion::from(Ok(Outputs::bare(Status::Ok)))
             }
         });
         self.cpu.pool.spawn(&run);
@@ -153,7 +154,7 @@ impl Watch<'_> {
                 return true;
             }
             let now = Instant::now();
-            self.context.signals.set_slack(self.flight().queue().pace.outlook(now).slack());
+            self.context.step_state.set_slack(self.flight().queue().load.forecast(now).slack());
             self.doze();
             self.is_overdue(now)
         })
@@ -183,7 +184,7 @@ impl Watch<'_> {
 
     /// Dozes for a moment or until the flight's record is written, if whoever steps the run asked.
     pub(crate) fn doze(&self) {
-        if self.context.signals.may_doze.load(Relaxed) {
+        if self.context.step_state.may_doze.load(Relaxed) {
             self.flight().awaited().into_iter().for_each(os::doze);
         }
     }
@@ -192,7 +193,7 @@ impl Watch<'_> {
 impl Drop for Watch<'_> {
     fn drop(&mut self) {
         if let Some(flight) = self.flight.take().filter(|flight| flight.awaited().is_some()) {
-            self.context.signals.leave(|left| left.strays.add(flight, self.deadline));
+            self.context.step_state.leave(|left| left.abandoned.add(flight, self.deadline));
         }
     }
 }
@@ -226,7 +227,7 @@ impl DerefMut for TaskLog<'_> {
 impl Drop for TaskLog<'_> {
     fn drop(&mut self) {
         if !self.ran.is_empty() {
-            self.context.signals.leave(|left| left.task_log = mem::take(&mut self.ran));
+            self.context.step_state.leave(|left| left.task_log = mem::take(&mut self.ran));
         }
     }
 }

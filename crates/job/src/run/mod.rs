@@ -4,25 +4,26 @@
 //! anything came of that. Pool threads step the runs in turn, so a short job never waits behind a
 //! long one, and a thread that waits for a run steps it too.
 //!
-//! A run is *finished* once it has a report, and *quiet* once no device can reach its memory
+//! A run is *finished* once it has a conclusion, and *quiet* once no device can reach its memory
 //! either. The two come together unless a device has missed its timeout.
 
+mod abandoned;
 mod backoff;
 mod completions;
 mod context;
 mod line;
 mod pool;
-mod strays;
 mod wait;
 
-pub use completions::{Barrier, Completions, Scope, Ticket};
+pub use completions::{Barrier, Completions, Scope, SubmissionId};
 pub(crate) use context::{Context, Watch};
 pub use pool::Pool;
 pub use wait::{Wait, WaitMode};
 
-use crate::{Cpu, Failure, Outputs, Report, Status};
-use completions::{Entry, News};
-use context::Signals;
+use crate::{Conclusion, Cpu, Failure, Outputs, Status};
+use abandoned::Answers;
+use completions::{Entry, Notification};
+use context::StepState;
 use parking_lot::{Condvar, Mutex};
 use std::panic::{self, AssertUnwindSafe};
 use std::pin::Pin;
@@ -30,7 +31,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{self, Poll, Waker};
 use std::time::Duration;
-use strays::Landing;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Step {
@@ -47,11 +47,11 @@ impl Step {
     const BUSY: Self = Self::Stalled(Duration::ZERO);
 }
 
-type Body = Pin<Box<dyn Future<Output = Report> + Send>>;
+type Body = Pin<Box<dyn Future<Output = Conclusion> + Send>>;
 
 #[derive(Default)]
 struct Ending {
-    report: Option<Report>,
+    conclusion: Option<Conclusion>,
     /// Where to announce that the run has finished, and then that it is quiet.
     entry: Option<Entry>,
     /// A run that joins the pool when this one has finished.
@@ -62,7 +62,7 @@ struct Ending {
 pub struct Run {
     /// Locked for the length of a step; `None` once it has been cut short.
     body: Mutex<Option<Body>>,
-    signals: Arc<Signals>,
+    step_state: Arc<StepState>,
     cancelled: AtomicBool,
     finished: AtomicBool,
     quiet: AtomicBool,
@@ -73,16 +73,16 @@ pub struct Run {
 impl Run {
     pub(crate) fn new<F>(cpu: Cpu, body: impl FnOnce(Context) -> F) -> Arc<Self>
     where
-        F: Future<Output = Report> + Send + 'static,
+        F: Future<Output = Conclusion> + Send + 'static,
     {
-        let signals = Arc::new(Signals::default());
-        let body: Body = Box::pin(body(Context::new(cpu, Arc::clone(&signals))));
+        let step_state = Arc::new(StepState::default());
+        let body: Body = Box::pin(body(Context::new(cpu, Arc::clone(&step_state))));
         let (cancelled, finished, quiet, ending, ended) = Default::default();
         let body = Mutex::new(Some(body));
-        Arc::new(Self { body, signals, cancelled, finished, quiet, ending, ended })
+        Arc::new(Self { body, step_state, cancelled, finished, quiet, ending, ended })
     }
 
-    /// Whether it has a report. Never blocks.
+    /// Whether it has a conclusion. Never blocks.
     pub fn is_finished(&self) -> bool {
         // Acquire, because `conclude` stores this after the last write to the job's memory.
         self.finished.load(Ordering::Acquire)
@@ -94,14 +94,14 @@ impl Run {
         self.quiet.load(Ordering::Acquire)
     }
 
-    /// The report, once, after it has finished.
-    pub fn take_report(&self) -> Option<Report> {
-        self.ending.lock().report.take()
+    /// The conclusion, once, after it has finished.
+    pub fn take_conclusion(&self) -> Option<Conclusion> {
+        self.ending.lock().conclusion.take()
     }
 
     /// Takes one step. The first one of a device job shows whether a queue will have it.
     pub fn poll(&self) {
-        self.step_aloud(false);
+        self.step_and_notify(false);
     }
 
     /// Has the run stop at its next step, unless it finishes first. It then reports
@@ -115,32 +115,32 @@ impl Run {
         self.is_finished().then(|| self.ending.lock().successor.take()).flatten()
     }
 
-    /// A step outside the pool, where news has no later chance to be told.
-    fn step_aloud(&self, may_doze: bool) -> Step {
-        let (step, news) = self.step(may_doze);
-        news.into_iter().for_each(News::tell);
+    /// A step outside the pool, where a notification has no later chance to be sent.
+    fn step_and_notify(&self, may_doze: bool) -> Step {
+        let (step, notification) = self.step(may_doze);
+        notification.into_iter().for_each(Notification::send);
         step
     }
 
-    fn step(&self, may_doze: bool) -> (Step, Option<News>) {
+    fn step(&self, may_doze: bool) -> (Step, Option<Notification>) {
         let Some(mut body) = self.body.try_lock() else { return (Step::BUSY, None) };
         if self.is_quiet() {
             return (Step::Quiet, None);
         }
         let is_cancelled = self.cancelled.load(Ordering::Relaxed);
-        let (mut report, mut has_returned) = (None, self.is_finished());
+        let (mut conclusion, mut has_returned) = (None, self.is_finished());
         if let Some(future) = body.as_mut().filter(|_| !is_cancelled && !has_returned) {
-            self.signals.begin_step(may_doze);
+            self.step_state.begin_step(may_doze);
             let poll = || future.as_mut().poll(&mut task::Context::from_waker(Waker::noop()));
-            report = Some(match panic::catch_unwind(AssertUnwindSafe(poll)) {
+            conclusion = Some(match panic::catch_unwind(AssertUnwindSafe(poll)) {
                 Ok(Poll::Pending) => {
-                    return (self.signals.stall().map_or(Step::Advanced, Step::Stalled), None);
+                    return (self.step_state.stall().map_or(Step::Advanced, Step::Stalled), None);
                 }
-                Ok(Poll::Ready(report)) => {
+                Ok(Poll::Ready(conclusion)) => {
                     has_returned = true;
-                    report
+                    conclusion
                 }
-                Err(_) => Report::from(Err(Failure::panicked())),
+                Err(_) => Conclusion::from(Err(Failure::panicked())),
             });
         }
         // Dropping the body is what calls off its helpers and notes its unanswered descriptors. One
@@ -149,40 +149,45 @@ impl Run {
         if !has_returned {
             *body = None;
         }
-        let landing = self.signals.check_strays(is_cancelled);
-        if report.is_none() && !self.is_finished() {
-            report = self.cancellation_report(landing);
+        let answers = self.step_state.check_abandoned(is_cancelled);
+        if conclusion.is_none() && !self.is_finished() {
+            conclusion = self.cancellation(answers);
         }
-        let is_quiet = landing == Landing::Landed;
-        let news = (is_quiet || report.is_some()).then(|| self.conclude(report, is_quiet));
-        let step = match landing {
-            Landing::Landed => Step::Quiet,
-            Landing::Expected => Step::BUSY,
-            Landing::Overdue => Step::Stalled(Duration::MAX),
+        let is_quiet = answers == Answers::Complete;
+        let notification =
+            (is_quiet || conclusion.is_some()).then(|| self.conclude(conclusion, is_quiet));
+        let step = match answers {
+            Answers::Complete => Step::Quiet,
+            Answers::Expected => Step::BUSY,
+            Answers::Overdue => Step::Stalled(Duration::MAX),
         };
-        (step, news.flatten())
+        (step, notification.flatten())
     }
 
     /// `None` while a device is still expected to answer.
-    fn cancellation_report(&self, landing: Landing) -> Option<Report> {
-        let outputs = match landing {
-            Landing::Expected => return None,
-            Landing::Landed => Ok(Outputs::bare(Status::Cancelled)),
-            Landing::Overdue => Err(Failure::new(Status::IntlHardwareTimeout, || {
+    fn cancellation(&self, answers: Answers) -> Option<Conclusion> {
+        let outputs = match answers {
+            Answers::Expected => return None,
+            Answers::Complete => Ok(Outputs::bare(Status::Cancelled)),
+            Answers::Overdue => Err(Failure::new(Status::IntlHardwareTimeout, || {
                 "the job was cancelled, but its device did not answer in time; check the device with \
                  `dml selftest`"
                     .into()
             })),
         };
-        Some(Report { begun: true, tasks: self.signals.take_task_log(), ..Report::from(outputs) })
+        Some(Conclusion {
+            begun: true,
+            tasks: self.step_state.take_task_log(),
+            ..Conclusion::from(outputs)
+        })
     }
 
-    /// Publishes a report, quietness or both.
-    fn conclude(&self, report: Option<Report>, is_quiet: bool) -> Option<News> {
+    /// Publishes a conclusion, quietness or both.
+    fn conclude(&self, conclusion: Option<Conclusion>, is_quiet: bool) -> Option<Notification> {
         let mut ending = self.ending.lock();
-        let has_finished = report.is_some();
+        let has_finished = conclusion.is_some();
         if has_finished {
-            ending.report = report;
+            ending.conclusion = conclusion;
         }
         // Quiet comes first, so that whoever sees a plain run finished can let its memory go.
         self.quiet.store(is_quiet, Ordering::Release);
@@ -207,7 +212,7 @@ mod tests {
             let timeout = Some(Duration::from_secs(30));
             assert!(run.wait(Wait { helps: false, timeout, ..Wait::default() }));
             assert_eq!(
-                run.take_report().unwrap().outputs.unwrap_err().status,
+                run.take_conclusion().unwrap().outputs.unwrap_err().status,
                 Status::InternalError
             );
         }

@@ -1,7 +1,7 @@
 //! Threads that step runs in turn. They start on first use, and retire when they have been idle.
 
 use super::backoff::Backoff;
-use super::completions::News;
+use super::completions::Notification;
 use super::{Run, Step};
 use dml_device::os;
 use parking_lot::{Condvar, Mutex, MutexGuard};
@@ -13,7 +13,7 @@ use std::{hint, mem, thread};
 
 /// How long one idle thread stays awake. Waking it would cost a submitter more than all the rest.
 const IDLE_SPIN: Duration = Duration::from_micros(30);
-/// How long a busy thread may sit on news, so that one wake-up tells of many runs.
+/// How long a busy thread may delay a notification, so that one wake-up tells of many runs.
 const LONGEST_SILENCE: Duration = Duration::from_micros(250);
 
 /// About what it takes to look at a stalled run.
@@ -119,41 +119,41 @@ impl Drop for Pool {
     }
 }
 
-/// News that a thread is sitting on while it has other work.
+/// A notification that a thread delays while it has other work.
 #[derive(Default)]
-struct Untold(Option<(News, Instant)>);
+struct Delayed(Option<(Notification, Instant)>);
 
-impl Untold {
-    fn add(&mut self, news: News) {
-        if self.0.as_ref().is_some_and(|(older, _)| !older.has_same_listener(&news)) {
-            self.tell();
+impl Delayed {
+    fn add(&mut self, notification: Notification) {
+        if self.0.as_ref().is_some_and(|(older, _)| !older.has_same_listener(&notification)) {
+            self.send();
         }
-        self.0.take_if(|(older, _)| older.is_outdated_by(&news));
-        let is_urgent = news.is_urgent;
-        self.0.get_or_insert_with(|| (news, Instant::now()));
+        self.0.take_if(|(older, _)| older.is_outdated_by(&notification));
+        let is_urgent = notification.is_urgent;
+        self.0.get_or_insert_with(|| (notification, Instant::now()));
         if is_urgent {
-            self.tell();
+            self.send();
         }
     }
 
-    fn tell_if_old(&mut self) {
+    fn send_if_old(&mut self) {
         if self.0.as_ref().is_some_and(|(_, since)| since.elapsed() >= LONGEST_SILENCE) {
-            self.tell();
+            self.send();
         }
     }
 
-    fn tell(&mut self) {
-        self.0.take().into_iter().for_each(|(news, _)| news.tell());
+    fn send(&mut self) {
+        self.0.take().into_iter().for_each(|(notification, _)| notification.send());
     }
 }
 
 /// Steps a run once, and then on while it advances, for as long as `stalls` stalled runs take. The
 /// turn has stalled only if its first step did.
-fn take_turn(run: &Run, stalls: usize, untold: &mut Untold) -> Step {
+fn take_turn(run: &Run, stalls: usize, delayed: &mut Delayed) -> Step {
     let mut take_step = || {
-        let (step, news) = run.step(false);
-        news.into_iter().for_each(|news| untold.add(news));
-        untold.tell_if_old();
+        let (step, notification) = run.step(false);
+        notification.into_iter().for_each(|notification| delayed.add(notification));
+        delayed.send_if_old();
         step
     };
     let first = take_step();
@@ -218,19 +218,19 @@ impl Shared {
             // A cpuset may forbid these CPUs, and then running elsewhere beats not running.
             let _ = os::bind_thread(&self.cpus);
         }
-        let (mut backoff, mut untold, mut stalls) = (Backoff::default(), Untold::default(), 0);
+        let (mut backoff, mut delayed, mut stalls) = (Backoff::default(), Delayed::default(), 0);
         // For how long all the runs that have stalled in this round can be left alone.
         let mut slack = Duration::MAX;
         let mut state = self.state.lock();
         loop {
             if stalls < state.runs.len() {
-                if let Step::Stalled(own) = self.step_next(&mut state, &mut untold, stalls) {
+                if let Step::Stalled(own) = self.step_next(&mut state, &mut delayed, stalls) {
                     (stalls, slack) = (stalls + 1, slack.min(own));
                     continue;
                 }
                 backoff.reset();
-            } else if untold.0.is_some() {
-                MutexGuard::unlocked(&mut state, || untold.tell());
+            } else if delayed.0.is_some() {
+                MutexGuard::unlocked(&mut state, || delayed.send());
             } else if !state.runs.is_empty() && !state.watched {
                 self.keep_watch(&mut state, &mut backoff, slack);
             } else if !self.await_work(&mut state) {
@@ -246,7 +246,7 @@ impl Shared {
     fn step_next(
         self: &Arc<Self>,
         state: &mut MutexGuard<State>,
-        untold: &mut Untold,
+        delayed: &mut Delayed,
         stalls: usize,
     ) -> Step {
         let run = state.runs.pop_front().expect("the caller has seen a run");
@@ -258,7 +258,7 @@ impl Shared {
             if must_wake {
                 self.work_arrived.notify_one();
             }
-            let step = take_turn(&run, stalls, untold);
+            let step = take_turn(&run, stalls, delayed);
             (step, run.take_successor(), (step != Step::Quiet).then_some(run))
         });
         state.runs.extend(run.into_iter().chain(successor));
@@ -329,7 +329,7 @@ impl Shared {
 
 #[test]
 fn a_run_with_work_is_not_held_to_one_step_a_round() {
-    use crate::{Cpu, Outputs, Report, Status};
+    use crate::{Conclusion, Cpu, Outputs, Status};
     const STALLED: usize = 10_000;
     const PIECES: usize = 200;
     static LOOKS: AtomicUsize = AtomicUsize::new(0);
@@ -350,11 +350,11 @@ fn a_run_with_work_is_not_held_to_one_step_a_round() {
             context.take_turns().await;
         }
         let completed = (LOOKS.load(Relaxed) - before) / STALLED;
-        Report::from(Ok(Outputs { completed, ..Outputs::bare(Status::Ok) }))
+        Conclusion::from(Ok(Outputs { completed, ..Outputs::bare(Status::Ok) }))
     });
     cpu.pool.spawn(&busy);
     assert!(busy.wait(super::Wait { helps: false, ..Default::default() }));
-    let rounds = busy.take_report().unwrap().outputs.unwrap().completed;
+    let rounds = busy.take_conclusion().unwrap().outputs.unwrap().completed;
     assert!(rounds < PIECES / 4, "{rounds} rounds");
     assert!(stalled.iter().all(|run| run.stop()));
 }

@@ -1,8 +1,8 @@
 //! Blocking until a run has finished or is quiet. The waiting thread does whatever the run needs,
 //! so no wait depends on a thread that could not be made.
 
+use super::abandoned::Answers;
 use super::backoff::Backoff;
-use super::strays::Landing;
 use super::{Run, Step};
 use std::time::{Duration, Instant};
 
@@ -39,7 +39,7 @@ impl Default for Wait<'_> {
 }
 
 impl Run {
-    /// Waits for the report, and says whether there is one.
+    /// Waits for the conclusion, and says whether there is one.
     pub fn wait(&self, wait: Wait) -> bool {
         self.wait_until(wait, Self::is_finished)
     }
@@ -49,7 +49,7 @@ impl Run {
     pub fn stop(&self) -> bool {
         self.cancel();
         self.wait_until(Wait::default(), |run| {
-            run.is_quiet() || run.signals.check_strays(true) == Landing::Overdue
+            run.is_quiet() || run.step_state.check_abandoned(true) == Answers::Overdue
         });
         self.is_quiet()
     }
@@ -66,7 +66,7 @@ impl Run {
         let (mut started, mut next_question) = (None, PATIENCE);
         loop {
             let may_doze = wait.mode == Some(WaitMode::Umwait);
-            let step = if wait.helps { self.step_aloud(may_doze) } else { Step::BUSY };
+            let step = if wait.helps { self.step_and_notify(may_doze) } else { Step::BUSY };
             if is_done(self) {
                 return true;
             }

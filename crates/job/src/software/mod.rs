@@ -9,22 +9,24 @@ mod together;
 
 use crate::parts::share;
 use crate::run::Context;
-use crate::{Cpu, Outputs, Report, Status, Work};
+use crate::{Conclusion, Cpu, Outputs, Status, Work};
 use dml_descriptor::{Command, Op, Outcome, Progress, dif};
 use together::Stretch;
 
 /// What a task costs beside its bytes, as the bytes that take as long.
 pub(crate) const TASK_OVERHEAD: usize = 256;
 
-pub(crate) async unsafe fn run(context: &Context, work: &Work) -> Report {
+pub(crate) async unsafe fn run(context: &Context, work: &Work) -> Conclusion {
     match work {
         // SAFETY: the module's contract.
-        Work::Single(command) => Report::from(Ok(unsafe { run_command(context, command).await })),
+        Work::Single(command) => {
+            Conclusion::from(Ok(unsafe { run_command(context, command).await }))
+        }
         Work::Batch { tasks, size } => {
             // SAFETY: the module's contract.
             let ran = unsafe { Box::pin(run_batch(context, tasks, *size)).await };
             let outputs = Ok(Outputs::of_batch(&ran, tasks.len()));
-            Report { tasks: ran, ..Report::from(outputs) }
+            Conclusion { tasks: ran, ..Conclusion::from(outputs) }
         }
     }
 }

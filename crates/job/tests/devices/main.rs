@@ -11,7 +11,7 @@ mod threads;
 use dml_descriptor::{Command, Op, Outcome, crc};
 use dml_device::{Inventory, Machine, Place, Port, Portal};
 use dml_emulator::{Emulator, Options};
-use dml_job::{Cpu, Platform, PlatformOptions, Report, Request, Route, Run, Wait, Work};
+use dml_job::{Conclusion, Cpu, Platform, PlatformOptions, Request, Route, Run, Wait, Work};
 use std::sync::{Arc, LazyLock};
 
 static CPU: LazyLock<Cpu> = LazyLock::new(|| Cpu::from_environment().unwrap());
@@ -52,9 +52,9 @@ fn start_on(platform: &Arc<Platform>, work: Work, automatic: bool) -> Arc<Run> {
     )
 }
 
-fn finish(run: &Run) -> Report {
+fn finish(run: &Run) -> Conclusion {
     assert!(run.wait(Wait::default()));
-    run.take_report().unwrap()
+    run.take_conclusion().unwrap()
 }
 
 fn single(op: Op) -> Work {

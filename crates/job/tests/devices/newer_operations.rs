@@ -5,7 +5,7 @@ use crate::{CPU, Memory, finish, platform_with, single, start};
 use dml_descriptor::{Command, Flags, Op, Outcome, Scan, Test, crc, dif};
 use dml_device::Place;
 use dml_emulator::{Emulator, Model, Options, PageFaults, plain_machine};
-use dml_job::{Platform, PlatformOptions, Report, Route, Status, Work};
+use dml_job::{Conclusion, Platform, PlatformOptions, Route, Status, Work};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -30,7 +30,7 @@ fn route(platform: &Arc<Platform>, (automatic, retries): (bool, bool)) -> Route 
     Route { platform, place, automatic, retries, is_blocking: true, is_held: true, cpu_speed: None }
 }
 
-fn run(platform: &Arc<Platform>, op: Op, path: (bool, bool)) -> Report {
+fn run(platform: &Arc<Platform>, op: Op, path: (bool, bool)) -> Conclusion {
     finish(&start(single(op), &CPU, Some(route(platform, path))))
 }
 

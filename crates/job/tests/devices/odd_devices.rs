@@ -45,7 +45,7 @@ fn a_device_that_pads_its_crc_input_is_not_used_for_crc() {
         memory.crc()
     );
     assert!(
-        finish(&start_on(&platform, memory.fill_each_byte(), false)).trace.is_some()
+        finish(&start_on(&platform, memory.fill_each_byte(), false)).exchange.is_some()
             && memory.is_filled()
     );
 }

@@ -1,23 +1,22 @@
 //! The rule for buffers in flight, and the one type that keeps it.
 //!
-//! Work may outlast the native call that began it only under a [`Loan`]. Where the [`Keeper`] can
+//! Work may outlast the native call that began it only under a [`Loan`]. Where the [`Lender`] can
 //! make none, the work finishes before the call returns. A loan guards against three things:
 //!
 //! | JavaScript can | Guard |
 //! |---|---|
 //! | drop or transfer a buffer | `store`: a share in its bytes. Shared memory needs only a reference |
 //! | transfer it to a new length, on Node 20 and 22 | `pin` |
-//! | end the thread, which frees other addons' buffers whoever holds them | `lookout` |
+//! | end the thread, which frees other addons' buffers whoever holds them | `teardown` |
 //!
 //! Nothing here is `Send`: V8 frees bytes through an allocator that belongs to their thread.
 
-mod lookout;
 mod pin;
 mod store;
+mod teardown;
 
 use crate::js::{Bytes, Env, Reference, Value};
 use dml_job::Run;
-use lookout::Lookout;
 use slab::Slab;
 use smallvec::{SmallVec, smallvec};
 use std::cell::RefCell;
@@ -25,6 +24,7 @@ use std::collections::BTreeMap;
 use std::num::NonZeroU32;
 use std::{mem, rc::Rc, sync::Arc};
 use store::{Store, Stores};
+use teardown::TeardownWatch;
 
 #[expect(dead_code, reason = "each is kept only to be dropped")]
 enum Hold {
@@ -45,7 +45,7 @@ impl Holds {
     }
 }
 
-/// A run's right to use held buffers. It lasts until [`Keeper::end`].
+/// A run's right to use held buffers. It lasts until [`Lender::end`].
 #[must_use]
 pub(crate) struct Loan(u32);
 
@@ -53,34 +53,34 @@ pub(crate) struct Loan(u32);
 struct Loans {
     open: Slab<(Arc<Run>, Holds)>,
     /// Those that have ended, but whose memory a device may still write to.
-    stranded: BTreeMap<Stranding, Stranded>,
-    last_stranding: u32,
+    overdue: BTreeMap<OverdueId, OverdueLoan>,
+    last_overdue_id: u32,
 }
 
 /// Names a loan that ended before its device had answered.
-pub(crate) type Stranding = NonZeroU32;
+pub(crate) type OverdueId = NonZeroU32;
 
-struct Stranded {
+struct OverdueLoan {
     run: Arc<Run>,
     holds: Holds,
     /// An addon may free a buffer's bytes along with its object, which a hold does not keep.
     views: Vec<Reference>,
 }
 
-pub(crate) struct Keeper {
+pub(crate) struct Lender {
     loans: Rc<RefCell<Loans>>,
     /// What it takes to hold memory that is not shared; `None` where that cannot be done.
-    unshared: Option<(Stores, Lookout)>,
+    unshared: Option<(Stores, TeardownWatch)>,
 }
 
-impl Keeper {
+impl Lender {
     /// `shared` is any shared memory. Other runtimes imitate parts of Node, so the caller must know
     /// whether this one is the real thing.
     pub(crate) fn new(env: Env, shared: Bytes, is_node: bool) -> Self {
         let loans = Rc::<RefCell<Loans>>::default();
         let watched = Rc::clone(&loans);
         let unshared = is_node.then(|| Stores::detect(env, shared)).flatten().and_then(|stores| {
-            Some((stores, Lookout::new(env, move || watched.borrow_mut().stop_all())?))
+            Some((stores, TeardownWatch::new(env, move || watched.borrow_mut().stop_all())?))
         });
         Self { loans, unshared }
     }
@@ -106,25 +106,25 @@ impl Keeper {
     /// Call it before the run's first step.
     pub(crate) fn lend(&self, run: &Arc<Run>, holds: Holds) -> Loan {
         let loan = Loan(self.loans.borrow_mut().open.insert((Arc::clone(run), holds)) as u32);
-        self.post_lookout();
+        self.update_watch();
         loan
     }
 
     /// Lets go of a finished run's buffers, as soon as no device can reach them. If one still can,
     /// whoever has the job's views must pass them to [`Self::keep_views`].
-    pub(crate) fn end(&self, Loan(key): Loan) -> Option<Stranding> {
+    pub(crate) fn end(&self, Loan(key): Loan) -> Option<OverdueId> {
         let mut loans = self.loans.borrow_mut();
         let late = loans.open.try_remove(key as usize).filter(|(run, _)| !run.is_quiet());
-        let stranding = late.map(|(run, holds)| loans.strand(run, holds));
+        let overdue_id = late.map(|(run, holds)| loans.add_overdue(run, holds));
         drop(loans);
-        self.post_lookout();
-        stranding
+        self.update_watch();
+        overdue_id
     }
 
-    /// Keeps a job's views, or arrays of them, for as long as its loan is stranded.
-    pub(crate) fn keep_views(&self, stranding: Stranding, views: &[Value]) {
+    /// Keeps a job's views, or arrays of them, for as long as its loan is overdue.
+    pub(crate) fn keep_views(&self, overdue_id: OverdueId, views: &[Value]) {
         let mut loans = self.loans.borrow_mut();
-        if let Some(loan) = loans.stranded.get_mut(&stranding).filter(|loan| loan.views.is_empty())
+        if let Some(loan) = loans.overdue.get_mut(&overdue_id).filter(|loan| loan.views.is_empty())
         {
             loan.views.extend(views.iter().filter_map(|&view| Reference::new(view, true).ok()));
         }
@@ -132,51 +132,52 @@ impl Keeper {
 
     /// Lets go of the buffers that late devices have finished with.
     pub(crate) fn sweep(&self) {
-        self.loans.borrow_mut().stranded.retain(|_, Stranded { run, .. }| {
+        self.loans.borrow_mut().overdue.retain(|_, OverdueLoan { run, .. }| {
             // A pool thread watches each too, unless none could be made.
             run.poll();
             !run.is_quiet()
         });
-        self.post_lookout();
+        self.update_watch();
     }
 
     pub(crate) fn has_loans(&self) -> bool {
         let loans = self.loans.borrow();
-        !loans.open.is_empty() || !loans.stranded.is_empty()
+        !loans.open.is_empty() || !loans.overdue.is_empty()
     }
 
-    fn post_lookout(&self) {
-        if let Some((_, lookout)) = &self.unshared {
-            lookout.watch(self.has_loans());
+    fn update_watch(&self) {
+        if let Some((_, teardown)) = &self.unshared {
+            teardown.watch(self.has_loans());
         }
     }
 }
 
-impl Drop for Keeper {
+impl Drop for Lender {
     fn drop(&mut self) {
         self.loans.borrow_mut().stop_all();
     }
 }
 
 impl Loans {
-    fn strand(&mut self, run: Arc<Run>, holds: Holds) -> Stranding {
+    fn add_overdue(&mut self, run: Arc<Run>, holds: Holds) -> OverdueId {
         loop {
-            self.last_stranding = self.last_stranding.wrapping_add(1);
-            if let Some(stranding) = Stranding::new(self.last_stranding)
-                && !self.stranded.contains_key(&stranding)
+            self.last_overdue_id = self.last_overdue_id.wrapping_add(1);
+            if let Some(overdue_id) = OverdueId::new(self.last_overdue_id)
+                && !self.overdue.contains_key(&overdue_id)
             {
-                self.stranded.insert(stranding, Stranded { run, holds, views: Vec::new() });
-                return stranding;
+                self.overdue.insert(overdue_id, OverdueLoan { run, holds, views: Vec::new() });
+                return overdue_id;
             }
         }
     }
 
     /// Nobody is left to want the results.
     fn stop_all(&mut self) {
-        let open = self.open.drain().map(|(run, holds)| Stranded { run, holds, views: Vec::new() });
-        let all = Vec::from_iter(mem::take(&mut self.stranded).into_values().chain(open));
+        let open =
+            self.open.drain().map(|(run, holds)| OverdueLoan { run, holds, views: Vec::new() });
+        let all = Vec::from_iter(mem::take(&mut self.overdue).into_values().chain(open));
         all.iter().for_each(|loan| loan.run.cancel());
-        for Stranded { run, holds, views: _views } in all {
+        for OverdueLoan { run, holds, views: _views } in all {
             if !run.stop() {
                 // A real device has missed its timeout. Leaking is all that can be done for it.
                 mem::forget(holds);

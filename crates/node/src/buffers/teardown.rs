@@ -55,7 +55,7 @@ unsafe fn function<F>(name: &CStr) -> Option<F> {
 
 /// Lives on the heap until libuv has closed the handle, which comes first so as to share its address.
 #[repr(C)]
-struct Post {
+struct Watcher {
     handle: [usize; 32],
     env: Env,
     on_ending: Box<dyn Fn()>,
@@ -63,13 +63,13 @@ struct Post {
     hook: sys::napi_async_cleanup_hook_handle,
 }
 
-pub(super) struct Lookout {
+pub(super) struct TeardownWatch {
     libuv: &'static Libuv,
-    post: *mut Post,
+    watcher: *mut Watcher,
     is_watching: Cell<bool>,
 }
 
-impl Lookout {
+impl TeardownWatch {
     /// It must be dropped by the time that the thread's cleanup hooks have run.
     pub(super) fn new(env: Env, on_ending: impl Fn() + 'static) -> Option<Self> {
         unsafe extern "C" fn await_closing(_: sys::napi_async_cleanup_hook_handle, _: *mut c_void) {
@@ -93,42 +93,46 @@ impl Lookout {
             if hook.is_null() {
                 return None;
             }
-            let post =
-                Box::into_raw(Box::new(Post { handle, env, on_ending: Box::new(on_ending), hook }));
-            (libuv.prepare_init)(event_loop, post.cast());
-            (libuv.unref)(post.cast());
-            Some(Self { libuv, post, is_watching: false.into() })
+            let watcher = Box::into_raw(Box::new(Watcher {
+                handle,
+                env,
+                on_ending: Box::new(on_ending),
+                hook,
+            }));
+            (libuv.prepare_init)(event_loop, watcher.cast());
+            (libuv.unref)(watcher.cast());
+            Some(Self { libuv, watcher, is_watching: false.into() })
         }
     }
 
     pub(super) fn watch(&self, watch: bool) {
         unsafe extern "C" fn look(handle: Handle) {
-            let post = handle.cast::<Post>();
+            let watcher = handle.cast::<Watcher>();
             // SAFETY: libuv calls this only before the handle is closed, and writes only to that.
-            let (env, on_ending) = unsafe { ((*post).env, &(*post).on_ending) };
+            let (env, on_ending) = unsafe { ((*watcher).env, &(*watcher).on_ending) };
             if env.is_ending() {
                 on_ending();
             }
         }
         if self.is_watching.replace(watch) != watch {
             let (Libuv { prepare_start, prepare_stop, .. }, handle) =
-                (self.libuv, self.post.cast());
+                (self.libuv, self.watcher.cast());
             // SAFETY: the handle is open until `drop`.
             unsafe { if watch { prepare_start(handle, look) } else { prepare_stop(handle) } };
         }
     }
 }
 
-impl Drop for Lookout {
+impl Drop for TeardownWatch {
     fn drop(&mut self) {
         unsafe extern "C" fn closed(handle: Handle) {
             // SAFETY: this is the box that `new` made, and libuv is done with it. The hook has kept
             // the environment alive.
             unsafe {
-                sys::napi_remove_async_cleanup_hook(Box::from_raw(handle.cast::<Post>()).hook)
+                sys::napi_remove_async_cleanup_hook(Box::from_raw(handle.cast::<Watcher>()).hook)
             };
         }
         // SAFETY: the handle is open, and this is its one closing.
-        unsafe { (self.libuv.close)(self.post.cast(), closed) }
+        unsafe { (self.libuv.close)(self.watcher.cast(), closed) }
     }
 }

@@ -81,7 +81,7 @@ pub(super) fn tasks(
     }
     let (work, memory, mut live) = (Work::batch(tasks), Memory::Seen(seen), state.live()?);
     if owner.is_object()
-        && let Some(holds) = memory.hold(&live.keeper).map(Rc::new)
+        && let Some(holds) = memory.hold(&live.lender).map(Rc::new)
     {
         let prepared = Resource::PreparedBatch(work.clone(), Rc::clone(&holds));
         let handle = state.give(&mut live.resources, owner, prepared);

@@ -5,7 +5,7 @@ use super::work::{self, Views};
 use crate::js::Value;
 use crate::state::State;
 use dml_descriptor::{Op, Progress, Record};
-use dml_job::{Attempt, Outline, Status, Trace};
+use dml_job::{Attempt, FirstExchange, Outline, Status};
 use dml_words as words;
 
 pub(super) fn validate(state: &State, views: Views) -> Attempt<()> {
@@ -50,7 +50,7 @@ pub(super) fn describe(state: &State, views: Views) -> Attempt<()> {
         record.write(&command.op, &outcome, None);
     }
     state.block.set(words::STATUS, Status::Ok as u32);
-    state.block.add_trace(&Trace { queue: 0, descriptor: command.encode(0), record });
+    state.block.add_exchange(&FirstExchange { queue: 0, descriptor: command.encode(0), record });
     Ok(())
 }
 

@@ -11,7 +11,7 @@ use crate::state::{Live, State};
 use dml_descriptor::Opcode;
 use dml_device::Place;
 use dml_job::{
-    Attempt, Cpu, Job, Outline, Path, Pool, Request, Route, Scope, Ticket, Trial, Work, fail,
+    Attempt, Cpu, Job, Outline, Path, Pool, Request, Route, Scope, SubmissionId, Trial, Work, fail,
 };
 use dml_words::{self as words, CallBlock};
 use std::sync::Arc;
@@ -82,7 +82,7 @@ impl<'a> Target<'a> {
 
 /// Runs the job to its end, or leaves it pending under `ticket`, and then has no reply yet.
 #[inline(always)]
-fn run(state: &State, views: Views, ticket: Option<Ticket>) -> Attempt<Option<Reply>> {
+fn run(state: &State, views: Views, ticket: Option<SubmissionId>) -> Attempt<Option<Reply>> {
     let (job, mut seen) = (state.block.job(), Seen::new());
     let command = job.validate(finder(&job, &views, &mut seen))?;
     let (opcode, size) = (command.op.opcode(), command.op.size());
@@ -104,7 +104,11 @@ fn run(state: &State, views: Views, ticket: Option<Ticket>) -> Attempt<Option<Re
 }
 
 /// Like [`run`], for a job that has a batch.
-fn run_batch(state: &State, arguments: &[Value], ticket: Option<Ticket>) -> Attempt<Option<Reply>> {
+fn run_batch(
+    state: &State,
+    arguments: &[Value],
+    ticket: Option<SubmissionId>,
+) -> Attempt<Option<Reply>> {
     let (job, arguments) = (
         Job { operation: Opcode::Batch as u32, ..state.block.job() },
         BatchArguments::new(arguments)?,
@@ -120,10 +124,10 @@ fn launch(
     job: Job,
     (work, memory): (Work, Memory),
     batch_words: Option<Value>,
-    ticket: Option<Ticket>,
+    ticket: Option<SubmissionId>,
 ) -> Attempt<Option<Reply>> {
     let summary = Summary { job: Outline::new(&job, job.opcode()?), task_count: work.task_count() };
-    let Live { keeper, tickets, resources, .. } = &mut *state.live()?;
+    let Live { lender, tickets, resources, .. } = &mut *state.live()?;
     let target = Target::read(state.block, resources)?;
     let (offer, is_drain) = (target.offer_work(&work, ticket.is_none()), work.is_drain());
 
@@ -136,7 +140,7 @@ fn launch(
         offer.is_some() || is_drain || work.cost() > state.cpu.tuning.inline_len();
     let ticket = ticket.filter(|_| is_worth_handing_over);
     // A device can outlast even a blocking call, by timing out.
-    let holds = (ticket.is_some() || offer.is_some()).then(|| memory.hold(keeper)).flatten();
+    let holds = (ticket.is_some() || offer.is_some()).then(|| memory.hold(lender)).flatten();
     let route =
         offer.and_then(|devices| route(state.block, devices, holds.is_some(), ticket.is_none()));
     let route = route.map(|route| Route { cpu_speed, ..route });
@@ -160,7 +164,7 @@ fn launch(
     let run = unsafe { dml_job::start(Request { work, cpu, route, after }) };
     let reply =
         Started { run, kind, scope, holds, views: memory.views(), pool, summary, batch_words }
-            .see_through(state, keeper, tickets, ticket);
+            .see_through(state, lender, tickets, ticket);
     trial.into_iter().for_each(Trial::end);
     reply
 }

@@ -7,7 +7,7 @@ use crate::resources::Resource;
 use crate::state::{Live, State};
 use dml_descriptor::Opcode;
 use dml_device::View;
-use dml_job::{Attempt, Failure, Job, Outline, Scope, Ticket, fail};
+use dml_job::{Attempt, Failure, Job, Outline, Scope, SubmissionId, fail};
 use dml_words as words;
 
 /// The descriptor, the platform and the queue are in the call block.
@@ -16,7 +16,7 @@ pub(super) fn send(state: &State, views: [Value; 2]) -> Attempt<()> {
     acknowledge(state, ticket, launch(state, views, ticket)?)
 }
 
-fn launch(state: &State, lists: [Value; 2], ticket: Ticket) -> Attempt<Option<Reply>> {
+fn launch(state: &State, lists: [Value; 2], ticket: SubmissionId) -> Attempt<Option<Reply>> {
     // All elements come first, since reading them can run getters.
     let [Some(writable), Some(read_only)] = lists.map(Value::all_elements) else {
         fail!(JobCorrupted, "the views could not be read; pass an array");
@@ -30,11 +30,11 @@ fn launch(state: &State, lists: [Value; 2], ticket: Ticket) -> Attempt<Option<Re
             }
         }
     }
-    let (block, Live { keeper, tickets, resources, .. }) = (state.block, &mut *state.live()?);
+    let (block, Live { lender, tickets, resources, .. }) = (state.block, &mut *state.live()?);
     let Some(Resource::Platform(backend)) = resources.get(block.get(words::PLATFORM)) else {
         fail!(JobCorrupted, "there is no such platform");
     };
-    let (holds, queue) = (keeper.hold(&seen), block.get(words::ONLY_QUEUE) as usize);
+    let (holds, queue) = (lender.hold(&seen), block.get(words::ONLY_QUEUE) as usize);
     let queues = backend.platform.machine.open_queues().unwrap_or_default();
     if holds.is_none() && queues.iter().any(|open| open.index == queue && open.is_stopped()) {
         return Err(Failure::stopped());
@@ -54,5 +54,5 @@ fn launch(state: &State, lists: [Value; 2], ticket: Ticket) -> Attempt<Option<Re
         summary: Summary { job: Outline::new(&Job::default(), Opcode::Nop), task_count: 0 },
         batch_words: None,
     };
-    started.see_through(state, keeper, tickets, Some(ticket))
+    started.see_through(state, lender, tickets, Some(ticket))
 }

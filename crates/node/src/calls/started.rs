@@ -1,11 +1,11 @@
 //! Seeing a new run through: to its end, or into the hands of a pool.
 
 use super::batch;
-use crate::buffers::{Holds, Keeper};
+use crate::buffers::{Holds, Lender};
 use crate::completions::{Pending, Reply, Summary, Tickets};
 use crate::js::Value;
 use crate::state::State;
-use dml_job::{Attempt, Failure, Pool, Run, Scope, Ticket, Wait, WaitMode};
+use dml_job::{Attempt, Failure, Pool, Run, Scope, SubmissionId, Wait, WaitMode};
 use dml_words as words;
 use std::sync::Arc;
 
@@ -38,13 +38,13 @@ impl Started<'_> {
     pub(super) fn see_through(
         self,
         state: &State,
-        keeper: &Keeper,
+        lender: &Lender,
         tickets: &mut Tickets,
-        ticket: Option<Ticket>,
+        ticket: Option<SubmissionId>,
     ) -> Attempt<Option<Reply>> {
         let Self { run, kind, scope, holds, views, pool, summary, batch_words } = self;
         let (caller_helps, pool) = (pool.is_none(), pool.unwrap_or(&state.cpu.pool));
-        let loan = holds.map(|holds| keeper.lend(&run, holds));
+        let loan = holds.map(|holds| lender.lend(&run, holds));
 
         if let Some(ticket) = ticket.filter(|&ticket| loan.is_some() && !tickets.is_taken(ticket)) {
             if !matches!(kind, Kind::Cpu) {
@@ -60,28 +60,29 @@ impl Started<'_> {
             };
             if !run.is_finished() && hand_over() {
                 tickets.add(ticket, Pending { run, loan, summary, caller_helps });
-                tickets.keep_alive(keeper, state.block);
+                tickets.keep_alive(lender, state.block);
                 return Ok(None);
             }
         }
 
         finish(state, &run);
-        let mut stranding = None;
+        let mut overdue_id = None;
         if let Some(loan) = loan {
             if !run.is_quiet() {
                 tickets.completions.enter(&run, words::NONE, scope);
                 pool.watch(&run);
             }
             // JavaScript may be interrupted as this call returns, so the views cannot be left to it.
-            stranding = keeper.end(loan).inspect(|&stranding| keeper.keep_views(stranding, views));
-            keeper.sweep();
-            tickets.keep_alive(keeper, state.block);
+            overdue_id =
+                lender.end(loan).inspect(|&overdue_id| lender.keep_views(overdue_id, views));
+            lender.sweep();
+            tickets.keep_alive(lender, state.block);
         } else if !run.is_quiet() {
             run.stop_for_certain();
         }
-        let report = run.take_report().ok_or_else(Failure::panicked)?;
+        let conclusion = run.take_conclusion().ok_or_else(Failure::panicked)?;
         let slots = batch_words.into_iter().flat_map(batch::slots);
-        Ok(Some(Reply::of_report(&summary, report, stranding, slots)))
+        Ok(Some(Reply::of_conclusion(&summary, conclusion, overdue_id, slots)))
     }
 }
 
@@ -95,7 +96,11 @@ fn finish(state: &State, run: &Run) {
 }
 
 /// Tells JavaScript what came of a submission.
-pub(super) fn acknowledge(state: &State, ticket: Ticket, reply: Option<Reply>) -> Attempt<()> {
+pub(super) fn acknowledge(
+    state: &State,
+    ticket: SubmissionId,
+    reply: Option<Reply>,
+) -> Attempt<()> {
     match reply {
         Some(reply) => {
             state.send(&reply);

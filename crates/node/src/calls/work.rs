@@ -1,6 +1,6 @@
 //! From a call's arguments to validated work, and the buffers behind it.
 
-use crate::buffers::{Holds, Keeper};
+use crate::buffers::{Holds, Lender};
 use crate::js::Value;
 use dml_descriptor::{Command, Region};
 use dml_job::{Attempt, Job, View};
@@ -22,9 +22,9 @@ pub(super) enum Memory {
 }
 
 impl Memory {
-    pub(super) fn hold(&self, keeper: &Keeper) -> Option<Holds> {
+    pub(super) fn hold(&self, lender: &Lender) -> Option<Holds> {
         match self {
-            Self::Seen(views) => keeper.hold(views),
+            Self::Seen(views) => lender.hold(views),
             Self::Held(holds, _) => Some(holds.share()),
         }
     }

@@ -10,15 +10,15 @@ use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::{mem, ptr, sync::Arc};
 
-/// The side of a bell that any thread may use.
+/// Asks for a [`LoopCallback`] to be called, from any thread.
 #[derive(Default)]
-pub(super) struct Rope {
-    /// Rings alternate between two functions. Node answers a function that is called from its own
+pub(super) struct Waker {
+    /// Calls alternate between two functions. Node answers a function that is called from its own
     /// callback up to a thousand times over before it lets a timer run.
     functions: RwLock<Vec<Function>>,
-    rings: AtomicUsize,
-    /// Whether a ring is on its way to the event loop.
-    is_ringing: AtomicBool,
+    requests: AtomicUsize,
+    /// Whether a call is on its way to the event loop.
+    is_requested: AtomicBool,
 }
 
 #[derive(Clone, Copy)]
@@ -30,23 +30,23 @@ unsafe impl Send for Function {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Function {}
 
-impl Rope {
-    pub(super) fn is_ringing(&self) -> bool {
-        self.is_ringing.load(Relaxed)
+impl Waker {
+    pub(super) fn is_requested(&self) -> bool {
+        self.is_requested.load(Relaxed)
     }
 
-    /// Has the callback called on a coming turn of the event loop, once for any number of rings.
-    pub(super) fn ring(&self) {
-        // AcqRel, like the answer's swap, so that a callback sees the news of each ring that it absorbs.
-        if self.is_ringing.swap(true, AcqRel) {
+    /// Has the callback called on a coming turn of the event loop, once for any number of requests.
+    pub(super) fn wake(&self) {
+        // AcqRel, like the answer's swap, so that a callback sees all that came before each request.
+        if self.is_requested.swap(true, AcqRel) {
             return;
         }
         if let Some(&Function(next)) =
-            self.functions.read().get(self.rings.fetch_add(1, Relaxed) % 2)
+            self.functions.read().get(self.requests.fetch_add(1, Relaxed) % 2)
         {
             let mode = sys::ThreadsafeFunctionCallMode::nonblocking;
             // SAFETY: the function is not finalized while we hold the lock. If it is closing, this
-            // ring is never answered, and so is the last.
+            // request is never answered, and so is the last.
             unsafe { sys::napi_call_threadsafe_function(next, ptr::null_mut(), mode) };
         }
     }
@@ -54,33 +54,33 @@ impl Rope {
 
 /// What each thread-safe function owns.
 struct Context {
-    rope: Arc<Rope>,
+    waker: Arc<Waker>,
     callback: Weak<Reference>,
 }
 
-/// The side of a bell that stays on the JavaScript thread.
-pub(super) struct Bell {
+/// A JavaScript function that the event loop calls when its [`Waker`] says so.
+pub(super) struct LoopCallback {
     env: Env,
-    pub(super) rope: Arc<Rope>,
+    pub(super) waker: Arc<Waker>,
     callback: Rc<Reference>,
     keeps_loop_alive: Cell<bool>,
 }
 
-impl Bell {
-    /// A bell that keeps neither its callback nor the event loop alive. This can run JavaScript.
+impl LoopCallback {
+    /// One that keeps neither the function nor the event loop alive. This can run JavaScript.
     pub(super) fn new(env: Env, callback: Value) -> Result<Self> {
         let callback = Rc::new(Reference::new(callback, false)?);
-        let bell = Self { env, rope: Arc::default(), callback, keeps_loop_alive: false.into() };
+        let this = Self { env, waker: Arc::default(), callback, keeps_loop_alive: false.into() };
         for _ in 0..2 {
-            let function = bell.new_function()?;
-            bell.rope.functions.write().push(function);
+            let function = this.new_function()?;
+            this.waker.functions.write().push(function);
         }
-        Ok(bell)
+        Ok(this)
     }
 
     fn new_function(&self) -> Result<Function> {
         let context =
-            Context { rope: Arc::clone(&self.rope), callback: Rc::downgrade(&self.callback) };
+            Context { waker: Arc::clone(&self.waker), callback: Rc::downgrade(&self.callback) };
         let (env, context) = (self.env.raw(), Box::into_raw(Box::new(context)).cast());
         let (mut name, mut function, none) = (ptr::null_mut(), ptr::null_mut(), ptr::null_mut());
         // SAFETY: a call is in progress, the string's length is right, and the finalizer is the
@@ -110,7 +110,7 @@ impl Bell {
         self.callback.keep_alive(keep);
     }
 
-    /// Whether the event loop stays alive for the next ring.
+    /// Whether the event loop stays alive for the next call.
     pub(super) fn keep_loop_alive(&self, keep: bool) {
         if self.keeps_loop_alive.replace(keep) != keep {
             let change = if keep {
@@ -118,7 +118,7 @@ impl Bell {
             } else {
                 sys::napi_unref_threadsafe_function
             };
-            for &Function(function) in self.rope.functions.read().iter() {
+            for &Function(function) in self.waker.functions.read().iter() {
                 // SAFETY: we are on the function's own thread, and it is not finalized.
                 unsafe { change(self.env.raw(), function) };
             }
@@ -126,9 +126,9 @@ impl Bell {
     }
 }
 
-impl Drop for Bell {
+impl Drop for LoopCallback {
     fn drop(&mut self) {
-        let functions = mem::take(&mut *self.rope.functions.write());
+        let functions = mem::take(&mut *self.waker.functions.write());
         for Function(function) in functions {
             let mode = sys::ThreadsafeFunctionReleaseMode::abort;
             // SAFETY: it is not finalized, which happens on this thread, and nobody else has it.
@@ -148,8 +148,8 @@ unsafe extern "C" fn answer(
         return;
     }
     // SAFETY: the function is not finalized, so its context lives.
-    let Context { rope, callback } = unsafe { &*context.cast::<Context>() };
-    rope.is_ringing.swap(false, AcqRel);
+    let Context { waker, callback } = unsafe { &*context.cast::<Context>() };
+    waker.is_requested.swap(false, AcqRel);
     if let Some(callback) = callback.upgrade().and_then(|callback| callback.target()) {
         let (mut receiver, mut result) = (ptr::null_mut(), ptr::null_mut());
         // SAFETY: Node calls this on the JavaScript thread, with a scope for handles.
@@ -163,5 +163,5 @@ unsafe extern "C" fn answer(
 unsafe extern "C" fn finalize(_: sys::napi_env, context: *mut c_void, _: *mut c_void) {
     // SAFETY: this is the box that the function was given, and it is finalized once.
     let context = unsafe { Box::from_raw(context.cast::<Context>()) };
-    context.rope.functions.write().clear();
+    context.waker.functions.write().clear();
 }

@@ -4,15 +4,15 @@
 //! chooses each ticket before it submits, asking for a reply changes nothing that it could lose, and
 //! a finished job stays announced until JavaScript dismisses it.
 
-mod bell;
+mod callback;
 mod reply;
 
 pub(crate) use reply::{Reply, Summary};
 
-use crate::buffers::{Keeper, Loan};
+use crate::buffers::{Lender, Loan};
 use crate::js::{Env, Value};
-use bell::Bell;
-use dml_job::{Completions, Failure, Report, Run, Ticket};
+use callback::LoopCallback;
+use dml_job::{Completions, Conclusion, Failure, Run, SubmissionId};
 use dml_words::{self as words, CallBlock, Slot};
 use rustc_hash::FxHashMap;
 use std::collections::{VecDeque, hash_map};
@@ -41,23 +41,23 @@ pub(crate) enum Lookup<'a> {
 
 pub(crate) struct Tickets {
     pub(crate) completions: Arc<Completions>,
-    bell: Bell,
-    entries: FxHashMap<Ticket, Stage>,
+    bell: LoopCallback,
+    entries: FxHashMap<SubmissionId, Stage>,
     /// The newest job that ended inside its submission. JavaScript takes it before it submits
     /// another, so it needs no entry and no dismissal.
-    ended_at_once: Option<(Ticket, Reply)>,
+    ended_at_once: Option<(SubmissionId, Reply)>,
     /// Finished jobs, oldest first. Some may have been dismissed since.
-    announced: VecDeque<Ticket>,
+    announced: VecDeque<SubmissionId>,
     is_turn_awaited: bool,
 }
 
 impl Tickets {
     /// `on_ring` is called when jobs have finished. This can run JavaScript.
     pub(crate) fn new(env: Env, on_ring: Value) -> napi::Result<Self> {
-        let bell = Bell::new(env, on_ring)?;
-        let rope = Arc::clone(&bell.rope);
+        let bell = LoopCallback::new(env, on_ring)?;
+        let waker = Arc::clone(&bell.waker);
         Ok(Self {
-            completions: Completions::new(move || rope.ring()),
+            completions: Completions::new(move || waker.wake()),
             bell,
             entries: FxHashMap::default(),
             ended_at_once: None,
@@ -66,19 +66,19 @@ impl Tickets {
         })
     }
 
-    pub(crate) fn is_taken(&self, ticket: Ticket) -> bool {
+    pub(crate) fn is_taken(&self, ticket: SubmissionId) -> bool {
         self.entries.contains_key(&ticket)
     }
 
-    pub(crate) fn add(&mut self, ticket: Ticket, pending: Pending) {
+    pub(crate) fn add(&mut self, ticket: SubmissionId, pending: Pending) {
         self.entries.insert(ticket, Stage::Pending(pending));
     }
 
-    pub(crate) fn add_ended(&mut self, ticket: Ticket, reply: Reply) {
+    pub(crate) fn add_ended(&mut self, ticket: SubmissionId, reply: Reply) {
         self.ended_at_once = Some((ticket, reply));
     }
 
-    pub(crate) fn pending(&self, ticket: Ticket) -> Option<&Pending> {
+    pub(crate) fn pending(&self, ticket: SubmissionId) -> Option<&Pending> {
         match self.entries.get(&ticket)? {
             Stage::Pending(pending) => Some(pending),
             Stage::Ended(_) => None,
@@ -89,8 +89,8 @@ impl Tickets {
     /// outputs of its tasks to their `slots`.
     pub(crate) fn look_up<I: Iterator<Item = Slot>>(
         &mut self,
-        ticket: Ticket,
-        keeper: &Keeper,
+        ticket: SubmissionId,
+        lender: &Lender,
         slots: impl FnOnce() -> I,
     ) -> Lookup<'_> {
         let Some(stage) = self.entries.get_mut(&ticket) else {
@@ -100,10 +100,10 @@ impl Tickets {
         if let Stage::Pending(Pending { run, summary, loan, .. }) = stage
             && run.is_finished()
         {
-            let report =
-                run.take_report().unwrap_or_else(|| Report::from(Err(Failure::panicked())));
-            let stranding = loan.take().and_then(|loan| keeper.end(loan));
-            *stage = Stage::Ended(Reply::of_report(summary, report, stranding, slots()));
+            let conclusion =
+                run.take_conclusion().unwrap_or_else(|| Conclusion::from(Err(Failure::panicked())));
+            let overdue_id = loan.take().and_then(|loan| lender.end(loan));
+            *stage = Stage::Ended(Reply::of_conclusion(summary, conclusion, overdue_id, slots()));
         }
         match stage {
             Stage::Pending(_) => Lookup::Pending,
@@ -112,7 +112,7 @@ impl Tickets {
     }
 
     /// Forgets a job whose reply has been looked up.
-    pub(crate) fn dismiss(&mut self, ticket: Ticket) {
+    pub(crate) fn dismiss(&mut self, ticket: SubmissionId) {
         if let hash_map::Entry::Occupied(entry) = self.entries.entry(ticket)
             && matches!(entry.get(), Stage::Ended(_))
         {
@@ -121,7 +121,7 @@ impl Tickets {
     }
 
     /// The job that finished first, of those that have not been dismissed.
-    pub(crate) fn oldest_finished(&mut self) -> Option<Ticket> {
+    pub(crate) fn oldest_finished(&mut self) -> Option<SubmissionId> {
         loop {
             if self.announced.is_empty() {
                 self.completions.take_finished(&mut self.announced);
@@ -138,18 +138,18 @@ impl Tickets {
     /// Rings the bell. If `is_awaited`, the event loop stays alive until that is answered.
     pub(crate) fn ring(&mut self, is_awaited: bool) {
         self.is_turn_awaited |= is_awaited;
-        self.bell.rope.ring();
+        self.bell.waker.wake();
     }
 
     /// Keeps alive what the jobs need, and no more. Call it after any change.
-    pub(crate) fn keep_alive(&mut self, keeper: &Keeper, block: CallBlock) {
+    pub(crate) fn keep_alive(&mut self, lender: &Lender, block: CallBlock) {
         // JavaScript keeps the count, so it is believed only while there are jobs to await.
         if self.entries.is_empty() {
             block.set(words::AWAITED_JOBS, 0);
         }
-        self.is_turn_awaited = self.is_turn_awaited && self.bell.rope.is_ringing();
+        self.is_turn_awaited = self.is_turn_awaited && self.bell.waker.is_requested();
         let is_awaited = block.get(words::AWAITED_JOBS) > 0 || self.is_turn_awaited;
         self.bell.keep_loop_alive(is_awaited);
-        self.bell.keep_callback_alive(is_awaited || !self.entries.is_empty() || keeper.has_loans());
+        self.bell.keep_callback_alive(is_awaited || !self.entries.is_empty() || lender.has_loans());
     }
 }

@@ -1,11 +1,12 @@
 //! What JavaScript is told of a job that has ended.
 
-use crate::buffers::Stranding;
+use crate::buffers::OverdueId;
 use dml_descriptor::Opcode;
-use dml_job::{Failure, Outline, Outputs, Report, Status, Trace};
+use dml_job::{Conclusion, Failure, FirstExchange, Outline, Outputs, Status};
 use dml_words::{self as words, CallBlock, Slot};
 
-const STRANDED: &str = "until it answers, it may still write to the job's memory, which stays held";
+const STILL_WRITABLE: &str =
+    "until it answers, it may still write to the job's memory, which stays held";
 
 /// What is needed to report on a run.
 #[derive(Clone, Copy)]
@@ -18,10 +19,10 @@ pub(crate) struct Summary {
 pub(crate) struct Reply {
     /// The `REPLY_` bits.
     bits: u32,
-    stranding: Option<Stranding>,
+    overdue_id: Option<OverdueId>,
     outputs: Outputs,
     pub(crate) failure: Option<Box<Failure>>,
-    trace: Option<Box<Trace>>,
+    exchange: Option<Box<FirstExchange>>,
 }
 
 impl Reply {
@@ -29,10 +30,10 @@ impl Reply {
     pub(crate) fn refusal(failure: Box<Failure>) -> Self {
         Self {
             bits: 0,
-            stranding: None,
+            overdue_id: None,
             outputs: Outputs::bare(failure.status),
             failure: Some(failure),
-            trace: None,
+            exchange: None,
         }
     }
 
@@ -42,31 +43,31 @@ impl Reply {
         Self {
             bits: words::REPLY_ACCEPTED
                 | words::changed_fields(job.opcode, job.flags, outputs.status),
-            stranding: None,
+            overdue_id: None,
             outputs,
             failure: (outputs.status != Status::Ok).then(|| dml_job::explain(job, outputs)),
-            trace: None,
+            exchange: None,
         }
     }
 
     /// Also writes the outputs of a batch's tasks to their slots.
-    pub(crate) fn of_report(
+    pub(crate) fn of_conclusion(
         summary: &Summary,
-        report: Report,
-        stranding: Option<Stranding>,
+        conclusion: Conclusion,
+        overdue_id: Option<OverdueId>,
         slots: impl Iterator<Item = Slot>,
     ) -> Self {
         let Summary { job, task_count } = *summary;
-        let Report { outputs, begun, tasks, trace } = report;
+        let Conclusion { outputs, begun, tasks, exchange } = conclusion;
         // A scan runs as batches, which are no concern of its caller's.
         let completed = tasks.len().min(task_count);
         let stopped = |status| Outputs { completed, ..Outputs::bare(status) };
-        let outputs = outputs.map_err(|failure| match (failure.status, stranding) {
-            (Status::IntlHardwareTimeout, Some(_)) => failure.adding(STRANDED),
+        let outputs = outputs.map_err(|failure| match (failure.status, overdue_id) {
+            (Status::IntlHardwareTimeout, Some(_)) => failure.adding(STILL_WRITABLE),
             _ => failure,
         });
         let mut reply = match outputs {
-            Err(failure) if !begun => return Self { stranding, ..Self::refusal(failure) },
+            Err(failure) if !begun => return Self { overdue_id, ..Self::refusal(failure) },
             Err(failure) => Self {
                 bits: words::REPLY_ACCEPTED,
                 outputs: stopped(failure.status),
@@ -87,16 +88,16 @@ impl Reply {
         for (index, slot) in slots.take(task_count).enumerate() {
             slot.set_outputs(tasks.get(index).unwrap_or(&rest));
         }
-        Self { stranding, trace, ..reply }
+        Self { overdue_id, exchange, ..reply }
     }
 
     #[inline(always)]
     pub(crate) fn write(&self, block: CallBlock) {
         block.set_outputs(&self.outputs);
         block.set(words::REPLY, self.bits);
-        block.set(words::STRANDING, self.stranding.map_or(0, Stranding::get));
-        if let Some(trace) = &self.trace {
-            block.add_trace(trace);
+        block.set(words::OVERDUE_LOAN, self.overdue_id.map_or(0, OverdueId::get));
+        if let Some(exchange) = &self.exchange {
+            block.add_exchange(exchange);
         }
     }
 }

@@ -10,12 +10,12 @@ pub(crate) struct Handles<T> {
     entries: Vec<Option<(Reference, T)>>,
     vacant: Vec<u32>,
     /// Refers to an object that nothing keeps, so it is cleared by the next collection.
-    canary: Option<Reference>,
+    collection_marker: Option<Reference>,
 }
 
 impl<T> Default for Handles<T> {
     fn default() -> Self {
-        Self { entries: Vec::new(), vacant: Vec::new(), canary: None }
+        Self { entries: Vec::new(), vacant: Vec::new(), collection_marker: None }
     }
 }
 
@@ -23,8 +23,8 @@ impl<T> Handles<T> {
     /// Keeps `value` until it is removed or `owner` is collected.
     pub(crate) fn insert(&mut self, owner: Value, value: T) -> napi::Result<u32> {
         let entry = Some((Reference::new(owner, false)?, value));
-        if self.canary.as_ref().and_then(Reference::target).is_none() {
-            self.canary = Some(Reference::new(owner.new_object()?, false)?);
+        if self.collection_marker.as_ref().and_then(Reference::target).is_none() {
+            self.collection_marker = Some(Reference::new(owner.new_object()?, false)?);
             (0..self.entries.len() as u32).for_each(|handle| self.remove_if_collected(handle));
         }
         let handle = self.vacant.pop().unwrap_or_else(|| {

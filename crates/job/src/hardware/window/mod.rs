@@ -1,7 +1,7 @@
 //! A job's flights, over all the queues that may take them.
 
-mod lanes;
 mod offer;
+mod usage;
 
 pub(super) use offer::Offer;
 
@@ -12,12 +12,12 @@ use crate::run::Watch;
 use crate::{Attempt, Failure};
 use dml_descriptor::Code;
 use dml_device::{Flight, OpenQueue};
-use lanes::Lanes;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
+use usage::Usages;
 
 /// What a flight is for.
-pub(super) enum Cargo<T> {
+pub(super) enum Purpose<T> {
     Work(T),
     Probe(Probe),
 }
@@ -26,7 +26,7 @@ pub(super) enum Cargo<T> {
 pub(super) struct Sent<'a, T> {
     pub(super) queue: &'a OpenQueue,
     pub(super) watch: Watch<'a>,
-    pub(super) cargo: Cargo<T>,
+    pub(super) purpose: Purpose<T>,
 }
 
 struct Flying<'a, T> {
@@ -53,7 +53,7 @@ impl Drop for Counted<'_> {
 }
 
 /// The end of a flight with work.
-pub(super) struct Landing<'a, T> {
+pub(super) struct Ended<'a, T> {
     pub(super) queue: &'a OpenQueue,
     pub(super) work: T,
     /// `None` if it is overdue.
@@ -62,7 +62,7 @@ pub(super) struct Landing<'a, T> {
 
 pub(super) struct Window<'a, T> {
     offload: &'a Offload<'a>,
-    lanes: Lanes,
+    usages: Usages,
     /// The candidates for the commands of one kind, best first.
     aim: Option<(Kind, Vec<&'a OpenQueue>)>,
     flights: Vec<Flying<'a, T>>,
@@ -75,7 +75,7 @@ pub(super) struct Window<'a, T> {
     probing_since: Option<Instant>,
     standby: Option<Counted<'a>>,
     starving: Option<Counted<'a>>,
-    /// What the last lane was dropped for, as far as the hardware path reports that.
+    /// What the last queue was dropped for, as far as the hardware path reports that.
     trouble: Option<Result<Code, Box<Failure>>>,
 }
 
@@ -83,7 +83,7 @@ impl<'a, T> Window<'a, T> {
     pub(super) fn new(offload: &'a Offload<'a>) -> Self {
         Self {
             offload,
-            lanes: Lanes::default(),
+            usages: Usages::default(),
             aim: None,
             flights: Vec::new(),
             has_sent_work: false,
@@ -103,17 +103,18 @@ impl<'a, T> Window<'a, T> {
     /// Gives up its only flight, if that is as wanted.
     pub(super) fn take_only(
         &mut self,
-        is_wanted: impl Fn(&Cargo<T>) -> bool,
+        is_wanted: impl Fn(&Purpose<T>) -> bool,
     ) -> Option<Sent<'a, T>> {
-        let is_only = matches!(&self.flights[..], [only] if is_wanted(&only.sent.cargo));
+        let is_only = matches!(&self.flights[..], [only] if is_wanted(&only.sent.purpose));
         self.flights.pop_if(|_| is_only).map(|only| only.sent)
     }
 
     pub(super) fn adopt(&mut self, sent: Sent<'a, T>) {
-        let (lane, is_work) = (&mut self.lanes[sent.queue], matches!(sent.cargo, Cargo::Work(_)));
-        lane.flights += 1;
-        lane.len += weight(sent.watch.flight());
-        lane.is_held_up |= !is_work;
+        let (usage, is_work) =
+            (&mut self.usages[sent.queue], matches!(sent.purpose, Purpose::Work(_)));
+        usage.flights += 1;
+        usage.len += weight(sent.watch.flight());
+        usage.is_held_up |= !is_work;
         let is_first = is_work && !std::mem::replace(&mut self.has_sent_work, true);
         let _spare = (!self.is_empty()).then(|| Counted::new(&sent.queue.spare_flights));
         self.flights.push(Flying { sent, is_first, _spare });
@@ -121,48 +122,48 @@ impl<'a, T> Window<'a, T> {
         self.offload.begin();
     }
 
-    pub(super) fn drop_lane(&mut self, queue: &OpenQueue) {
-        self.lanes[queue].is_dropped = true;
+    pub(super) fn give_up_on(&mut self, queue: &OpenQueue) {
+        self.usages[queue].is_dropped = true;
     }
 
-    /// Adds the flights that have landed or are overdue to `landings`, oldest first, and says
+    /// Adds the flights that have landed or are overdue to `ends`, oldest first, and says
     /// whether there were any. A probe that is overdue is an error on the hardware path.
-    pub(super) fn harvest(&mut self, landings: &mut Vec<Landing<'a, T>>) -> Attempt<bool> {
+    pub(super) fn collect(&mut self, ends: &mut Vec<Ended<'a, T>>) -> Attempt<bool> {
         if self.is_empty() {
             return Ok(false);
         }
         let (now, offload) = (Instant::now(), self.offload);
         let has_landed = |flying: &mut Flying<T>| flying.sent.watch.flight().awaited().is_none();
         let mut ended = Vec::from_iter(self.flights.extract_if(.., has_landed));
-        self.lanes.used().for_each(|lane| lane.has_answered = false);
-        ended.iter().for_each(|flying| self.lanes[flying.sent.queue].has_answered = true);
+        self.usages.used().for_each(|usage| usage.has_answered = false);
+        ended.iter().for_each(|flying| self.usages[flying.sent.queue].has_answered = true);
         // A flight that waits behind the job's own is not late while those are being answered.
         ended.extend(self.flights.extract_if(.., |Flying { sent, .. }| {
-            if self.lanes[sent.queue].has_answered {
+            if self.usages[sent.queue].has_answered {
                 sent.watch.renew(now, offload.timeout());
             }
             sent.watch.is_overdue(now)
         }));
         let mut verdict = Ok(!ended.is_empty());
         if !ended.is_empty() {
-            self.lanes.used().for_each(|lane| lane.is_held_up = false);
+            self.usages.used().for_each(|usage| usage.is_held_up = false);
         }
-        for Flying { sent: Sent { queue, watch, cargo }, is_first, .. } in ended {
-            let lane = &mut self.lanes[queue];
-            lane.flights -= 1;
-            lane.len -= weight(watch.flight());
-            match (cargo, watch.into_landed()) {
-                (Cargo::Work(work), flight) => {
+        for Flying { sent: Sent { queue, watch, purpose }, is_first, .. } in ended {
+            let usage = &mut self.usages[queue];
+            usage.flights -= 1;
+            usage.len -= weight(watch.flight());
+            match (purpose, watch.into_landed()) {
+                (Purpose::Work(work), flight) => {
                     flight.iter().for_each(|flight| offload.note(queue, flight, is_first));
-                    landings.push(Landing { queue, work, flight });
+                    ends.push(Ended { queue, work, flight });
                 }
-                (Cargo::Probe(probe), Some(flight)) => self.judge(probe, queue, &flight),
-                (Cargo::Probe(_), None) if offload.route.automatic => {}
-                (Cargo::Probe(_), None) => verdict = Err(offload.silence(queue)),
+                (Purpose::Probe(probe), Some(flight)) => self.judge(probe, queue, &flight),
+                (Purpose::Probe(_), None) if offload.route.automatic => {}
+                (Purpose::Probe(_), None) => verdict = Err(offload.silence(queue)),
             }
         }
         for Flying { sent, .. } in &self.flights {
-            self.lanes[sent.queue].is_held_up |= matches!(sent.cargo, Cargo::Probe(_));
+            self.usages[sent.queue].is_held_up |= matches!(sent.purpose, Purpose::Probe(_));
         }
         verdict
     }
@@ -173,10 +174,10 @@ impl<'a, T> Window<'a, T> {
             && code == Code::PageFault
             && self.probing_since.get_or_insert_with(Instant::now).elapsed()
                 < self.offload.timeout();
-        let failures = &mut self.lanes[queue].failed_probes;
+        let failures = &mut self.usages[queue].failed_probes;
         *failures += u8::from(!is_retried);
         if *failures >= probe::ATTEMPTS {
-            self.drop_lane(queue);
+            self.give_up_on(queue);
             self.trouble = Some(Ok(code));
         }
     }
@@ -186,10 +187,10 @@ impl<'a, T> Window<'a, T> {
         let now = Instant::now();
         let is_awaited = |queue: &&OpenQueue| match self.is_empty() {
             true => self.blocked_since.is_some(),
-            false => self.lanes[queue].flights > 0,
+            false => self.usages[queue].flights > 0,
         };
         let awaited = self.offload.within_reach().filter(is_awaited);
-        let slack = awaited.map(|queue| queue.queue.pace.outlook(now).slack()).min();
+        let slack = awaited.map(|queue| queue.queue.load.forecast(now).slack()).min();
         self.flights.first().inspect(|oldest| oldest.sent.watch.doze());
         self.offload.context.rest(slack.unwrap_or_default())
     }

@@ -1,6 +1,6 @@
 //! Finding the queue for a job's next flight, and what follows if there is none.
 
-use super::{Cargo, Counted, Flying, Sent, Window};
+use super::{Counted, Flying, Purpose, Sent, Window};
 use crate::hardware::allot::{Allotment, Demand, window_len};
 use crate::hardware::{probe::Probe, select::Kind};
 use crate::{Attempt, Failure, Status, fail};
@@ -46,7 +46,7 @@ impl<'a, T> Window<'a, T> {
         mut send: impl FnMut(&'a OpenQueue, usize) -> Result<Option<(Flight, T)>, Refusal>,
     ) -> Attempt<Offer> {
         let (offload, mut turnout) = (self.offload, Turnout::default());
-        let is_probe = |flying: &Flying<T>| matches!(flying.sent.cargo, Cargo::Probe(_));
+        let is_probe = |flying: &Flying<T>| matches!(flying.sent.purpose, Purpose::Probe(_));
         if demand.stays_whole() && self.flights.iter().any(is_probe) {
             return Ok(Offer::Later);
         }
@@ -56,25 +56,25 @@ impl<'a, T> Window<'a, T> {
                 _ if self.gives_way(queue) => Err(Refusal::Full),
                 // SAFETY: the probe's memory is static.
                 Some(probe) => unsafe { queue.submit(&[probe.command(queue)], false) }
-                    .map(|flight| Some((flight, Cargo::Probe(probe)))),
+                    .map(|flight| Some((flight, Purpose::Probe(probe)))),
                 None => send(queue, allotment.len)
-                    .map(|sent| sent.map(|(flight, work)| (flight, Cargo::Work(work)))),
+                    .map(|sent| sent.map(|(flight, work)| (flight, Purpose::Work(work)))),
             };
             match sent {
-                Ok(Some((flight, cargo))) => {
+                Ok(Some((flight, purpose))) => {
                     let watch = offload.context.watch(flight, offload.timeout());
-                    self.adopt(Sent { queue, watch, cargo });
+                    self.adopt(Sent { queue, watch, purpose });
                     return Ok(Offer::Taken);
                 }
                 Ok(None) => turnout.is_unfit = true,
                 Err(Refusal::Full) => {
                     if !self.is_empty() {
-                        self.lanes[queue].is_held_up = true;
+                        self.usages[queue].is_held_up = true;
                     }
                     turnout.full.push(queue);
                 }
                 Err(refusal) => {
-                    self.drop_lane(queue);
+                    self.give_up_on(queue);
                     self.trouble = Some(Err(refusal_failure(queue, refusal)));
                 }
             }
@@ -128,7 +128,7 @@ impl<'a, T> Window<'a, T> {
     /// Those that the job has not given up on, whether they answer or not.
     fn candidates(&self, command: &Command) -> impl Iterator<Item = &'a OpenQueue> {
         let ranked = self.aim.iter().flat_map(|(_, ranked)| ranked).copied();
-        ranked.filter(|queue| !self.lanes[queue].is_dropped && queue.offers(&command.op))
+        ranked.filter(|queue| !self.usages[queue].is_dropped && queue.offers(&command.op))
     }
 
     /// The queues to try, best first.
@@ -145,30 +145,31 @@ impl<'a, T> Window<'a, T> {
         if is_forced && (demand.stays_whole() || bids.len() == 1) {
             return bids;
         }
-        let mut devices = Vec::from_iter(bids.iter().map(|(queue, _)| &queue.queue.pace));
-        devices.sort_by_key(|pace| Arc::as_ptr(pace));
-        devices.dedup_by_key(|pace| Arc::as_ptr(pace));
-        let outlooks = Vec::from_iter(devices.iter().map(|pace| pace.outlook(now)));
-        let allotments = demand.allot(&outlooks);
+        let mut devices = Vec::from_iter(bids.iter().map(|(queue, _)| &queue.queue.load));
+        devices.sort_by_key(|load| Arc::as_ptr(load));
+        devices.dedup_by_key(|load| Arc::as_ptr(load));
+        let forecasts = Vec::from_iter(devices.iter().map(|load| load.forecast(now)));
+        let allotments = demand.allot(&forecasts);
         let device_of = |queue: &OpenQueue| {
-            devices.partition_point(|pace| Arc::as_ptr(pace) < Arc::as_ptr(&queue.queue.pace))
+            devices.partition_point(|load| Arc::as_ptr(load) < Arc::as_ptr(&queue.queue.load))
         };
         let mut loads = vec![(0, 0); devices.len()];
         for (queue, allotment) in &mut bids {
-            let (lane, device) = (self.lanes[queue], device_of(queue));
-            loads[device] = (loads[device].0 + lane.flights, loads[device].1 + lane.len);
+            let (usage, device) = (self.usages[queue], device_of(queue));
+            loads[device] = (loads[device].0 + usage.flights, loads[device].1 + usage.len);
             *allotment = allotments[device];
         }
         bids.retain(|(queue, allotment)| {
-            let ((flights, len), outlook) = (loads[device_of(queue)], &outlooks[device_of(queue)]);
-            let has_room = !self.lanes[queue].is_held_up
+            let ((flights, len), forecast) =
+                (loads[device_of(queue)], &forecasts[device_of(queue)]);
+            let has_room = !self.usages[queue].is_held_up
                 && queue.spare_entries() > 0
-                && (flights < 2 || len < window_len(outlook));
+                && (flights < 2 || len < window_len(forecast));
             is_forced || allotment.is_due && (is_first || has_room)
         });
         // The sort is stable, so the ranking settles ties.
         bids.sort_by_key(|(queue, Allotment { is_due, wait, .. })| {
-            (!is_due, wait.to_bits(), queue.fuss(demand.len), self.lanes[queue].flights)
+            (!is_due, wait.to_bits(), queue.split_penalty(demand.len), self.usages[queue].flights)
         });
         bids
     }

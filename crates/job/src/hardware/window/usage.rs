@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut};
 
 /// The job's dealings with one queue.
 #[derive(Clone, Copy)]
-pub(super) struct Lane {
+pub(super) struct Usage {
     pub(super) flights: usize,
     pub(super) len: usize,
     /// It is not offered more until one of the job's flights has landed.
@@ -16,7 +16,7 @@ pub(super) struct Lane {
     pub(super) failed_probes: u8,
 }
 
-const UNUSED: Lane = Lane {
+const UNUSED: Usage = Usage {
     flights: 0,
     len: 0,
     is_held_up: false,
@@ -25,28 +25,28 @@ const UNUSED: Lane = Lane {
     failed_probes: 0,
 };
 
-/// A lane for each queue, by its position among the machine's. They are made as they are first
+/// A usage for each queue, by its position among the machine's. They are made as they are first
 /// changed, since a server has dozens of queues, and jobs may wait for room by the thousand.
 #[derive(Default)]
-pub(super) struct Lanes(Vec<Lane>);
+pub(super) struct Usages(Vec<Usage>);
 
-impl Lanes {
+impl Usages {
     /// All that may differ from an unused one.
-    pub(super) fn used(&mut self) -> impl Iterator<Item = &mut Lane> {
+    pub(super) fn used(&mut self) -> impl Iterator<Item = &mut Usage> {
         self.0.iter_mut()
     }
 }
 
-impl Index<&OpenQueue> for Lanes {
-    type Output = Lane;
+impl Index<&OpenQueue> for Usages {
+    type Output = Usage;
 
-    fn index(&self, queue: &OpenQueue) -> &Lane {
+    fn index(&self, queue: &OpenQueue) -> &Usage {
         self.0.get(queue.index).unwrap_or(&UNUSED)
     }
 }
 
-impl IndexMut<&OpenQueue> for Lanes {
-    fn index_mut(&mut self, queue: &OpenQueue) -> &mut Lane {
+impl IndexMut<&OpenQueue> for Usages {
+    fn index_mut(&mut self, queue: &OpenQueue) -> &mut Usage {
         if self.0.len() <= queue.index {
             self.0.resize(queue.index + 1, UNUSED);
         }
