@@ -1,6 +1,5 @@
 //! Which parts of an operation are free, which are taken, and what has come of the rest.
 
-use crate::software;
 use dml_descriptor::{Op, Outcome, Progress};
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
@@ -139,7 +138,7 @@ impl Ledger {
         }
         while let Some((op, outcome)) = next.filter(|_| !self.progress.is_finished()) {
             // SAFETY: the caller's promise.
-            unsafe { software::merge(&mut self.progress, &op, &outcome) };
+            unsafe { merge(&mut self.progress, &op, &outcome) };
             next = self.early.remove(&self.progress.done());
         }
     }
@@ -167,5 +166,27 @@ impl Ledger {
     /// Lets nothing more be claimed.
     pub(crate) const fn call_off(&mut self) {
         self.end = 0;
+    }
+}
+
+/// Merges a part's outcome, and indexes a delta's new entries from the start of the whole input.
+///
+/// # Safety
+///
+/// The operation's memory is valid.
+pub(crate) unsafe fn merge(progress: &mut Progress, part: &Op, outcome: &Outcome) {
+    let (start, earlier_len) = (progress.done(), progress.outcome().delta_len);
+    progress.merge(part, outcome);
+    if let Op::DeltaCreate { record, .. } = *part
+        && start != 0
+    {
+        // SAFETY: the caller's promise; `Progress::merge` has clamped the length to the part's room.
+        unsafe {
+            dml_cpu::delta::rebase(
+                record,
+                (progress.outcome().delta_len - earlier_len) as usize,
+                start,
+            )
+        };
     }
 }

@@ -2,7 +2,7 @@
 
 mod ledger;
 
-pub(crate) use ledger::{Denial, Ledger, Part, Pile};
+pub(crate) use ledger::{Denial, Ledger, Part, Pile, merge};
 
 use crate::{Cpu, run::Context};
 use dml_cpu::Stores;

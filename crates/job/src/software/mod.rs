@@ -7,10 +7,10 @@
 
 mod together;
 
-use crate::parts::share;
+use crate::parts::{merge, share};
 use crate::run::Context;
 use crate::{Conclusion, Cpu, Outputs, Status, Work};
-use dml_descriptor::{Command, Op, Outcome, Progress, dif};
+use dml_descriptor::{Command, Op, Progress, dif};
 use together::Stretch;
 
 /// What a task costs beside its bytes, as the bytes that take as long.
@@ -142,24 +142,6 @@ pub(crate) async unsafe fn finish(context: &Context, progress: &mut Progress) {
                 }
             }
         }
-    }
-}
-
-/// Merges a part's outcome, and indexes a delta's new entries from the start of the whole input.
-pub(crate) unsafe fn merge(progress: &mut Progress, part: &Op, outcome: &Outcome) {
-    let (start, earlier_len) = (progress.done(), progress.outcome().delta_len);
-    progress.merge(part, outcome);
-    if let Op::DeltaCreate { record, .. } = *part
-        && start != 0
-    {
-        // SAFETY: the module's contract; `Progress::merge` has clamped the length to the part's room.
-        unsafe {
-            dml_cpu::delta::rebase(
-                record,
-                (progress.outcome().delta_len - earlier_len) as usize,
-                start,
-            )
-        };
     }
 }
 
