@@ -5,7 +5,7 @@ use crate::trace::TracedFlight;
 use crate::{Port, Queue, RawDescriptor, RecordSlot, Refusal};
 use dml_descriptor::{Command, Descriptor, Op, Record};
 use std::sync::Arc;
-use std::{mem, ops::Range};
+use std::{mem, ops::Range, time::Instant};
 
 /// Commands on their way through a device: single descriptors, or the members of one batch.
 ///
@@ -185,8 +185,10 @@ impl Flight {
 impl Drop for Flight {
     fn drop(&mut self) {
         self.report();
-        self.queue.load.remove(self.len, self.is_worked);
+        let now = Instant::now();
+        self.queue.load.remove(self.len, self.is_worked, now);
         if self.awaited().is_none() {
+            *self.port.last_answer.lock() = Some(now);
             self.port.release(self.descriptor_count());
         } else {
             mem::forget(Arc::clone(&self.records));

@@ -59,8 +59,8 @@ impl Load {
         self.0.lock().add(len, Instant::now);
     }
 
-    pub(crate) fn remove(&self, len: usize, is_worked: bool) {
-        self.0.lock().remove(len, is_worked, Instant::now());
+    pub(crate) fn remove(&self, len: usize, is_worked: bool, now: Instant) {
+        self.0.lock().remove(len, is_worked, now);
     }
 
     /// How things stand at `now`.

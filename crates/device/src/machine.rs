@@ -77,9 +77,7 @@ impl Machine {
                 usable.extend(access.map(|access| OpenQueue {
                     index: queues.len(),
                     queue: Arc::clone(&queue),
-                    spare_flights: 0.into(),
-                    standby_jobs: 0.into(),
-                    starving_jobs: 0.into(),
+                    extra_flights: 0.into(),
                     crc_verdicts: Arc::clone(&crc_verdicts),
                     trace: Arc::clone(&trace),
                     access,

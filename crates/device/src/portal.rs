@@ -2,8 +2,9 @@
 
 use crate::{Mode, QueueConfig};
 use dml_descriptor::{Descriptor, Region};
-use std::io;
+use parking_lot::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::{io, time::Instant};
 
 /// Takes descriptors for one queue: an instruction, a system call or the emulator.
 pub trait Portal: Send + Sync {
@@ -53,13 +54,19 @@ pub struct Port {
     portal: Box<dyn Portal>,
     entries: usize,
     free_entries: AtomicUsize,
+    pub(crate) last_answer: Mutex<Option<Instant>>,
 }
 
 impl Port {
     /// Wraps the portal of a queue with these settings.
     pub fn new(portal: Box<dyn Portal>, config: &QueueConfig) -> Self {
         let entries = if config.mode == Mode::Dedicated { config.size } else { usize::MAX };
-        Self { portal, entries, free_entries: AtomicUsize::new(entries) }
+        Self {
+            portal,
+            entries,
+            free_entries: AtomicUsize::new(entries),
+            last_answer: Mutex::default(),
+        }
     }
 
     /// Submits as many as there is room for. Each holds an entry until it is released.

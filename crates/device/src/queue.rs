@@ -52,12 +52,8 @@ pub struct OpenQueue {
     pub index: usize,
     /// The queue.
     pub queue: Arc<Queue>,
-    /// Its flights whose jobs had others already.
-    pub spare_flights: AtomicUsize,
-    /// The jobs that were accepted when it was full, each for an entry that a spare flight had.
-    pub standby_jobs: AtomicUsize,
-    /// The jobs that have long been waiting for their first entry.
-    pub starving_jobs: AtomicUsize,
+    /// Its flights whose jobs had others in flight already.
+    pub extra_flights: AtomicUsize,
     /// For CRC-32C and CRC-64, shared by the device's queues.
     pub(crate) crc_verdicts: Arc<[Mutex<Option<bool>>; 2]>,
     pub(crate) access: Access,
@@ -120,6 +116,11 @@ impl OpenQueue {
     /// See [`crate::Portal::is_stopped`].
     pub fn is_stopped(&self) -> bool {
         self.port().is_some_and(|port| port.is_stopped())
+    }
+
+    /// When this process last saw it answer.
+    pub fn last_answer(&self) -> Option<Instant> {
+        *self.port()?.last_answer.lock()
     }
 
     /// Whether using it would take it from other programs, with nobody having named it.

@@ -11,7 +11,6 @@ use dml_descriptor::dif::{self, Action};
 use dml_descriptor::{Command, Flags, Op, Outcome, Scan, Test};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
-use std::time::Instant;
 
 /// The first round may be built on a thread that only wants to submit, and later ones grow.
 const FIRST_ROUND: usize = 256;
@@ -77,30 +76,19 @@ impl Rounds<'_> {
 
     /// Runs one round. Once any is done, a full queue delays the next and no longer turns it away.
     async unsafe fn run(&mut self, work: &Work) -> Attempt<(Outputs, Vec<Outputs>)> {
-        let started = Instant::now();
-        loop {
-            // SAFETY: the module's contract covers the work, which is made of parts of the command.
-            let conclusion = unsafe {
-                match self.route {
-                    Some(route) => {
-                        Box::pin(hardware::run(self.context, route, self.queues.clone(), work))
-                            .await
-                    }
-                    None => Box::pin(software::run(self.context, work)).await,
+        let (context, queues) = (self.context, self.queues.clone());
+        // SAFETY: the module's contract covers the work, which is made of parts of the command.
+        let conclusion = unsafe {
+            match self.route {
+                Some(route) => {
+                    Box::pin(hardware::run(context, route, queues, work, self.begun)).await
                 }
-            };
-            self.begun |= conclusion.begun;
-            self.exchange = self.exchange.take().or(conclusion.exchange);
-            let may_wait = self.done > 0
-                && self
-                    .route
-                    .is_some_and(|route| started.elapsed() < route.platform.options.timeout);
-            match conclusion.outputs {
-                Err(failure) if failure.status == Status::WorkQueueOverflowError && may_wait => {}
-                outputs => return Ok((outputs?, conclusion.tasks)),
+                None => Box::pin(software::run(context, work)).await,
             }
-            self.context.stall().await;
-        }
+        };
+        self.begun |= conclusion.begun;
+        self.exchange = self.exchange.take().or(conclusion.exchange);
+        Ok((conclusion.outputs?, conclusion.tasks))
     }
 
     async unsafe fn scan(&mut self, scan: &Scan) -> Attempt<Outputs> {

@@ -1,12 +1,12 @@
 //! A machine's devices, and the policy for using them.
 
 use crate::advisor::{Advisor, Class};
-use crate::raw::Senders;
+use crate::run::Line;
 use crate::{Trial, Work};
 use dml_descriptor::{Op, Opcode};
 use dml_device::{Directory, Inventory, Machine, Place, os};
 use std::sync::atomic::AtomicU64;
-use std::{path::Path, time::Duration};
+use std::{path::Path, sync::Arc, time::Duration};
 
 /// How a platform treats its devices.
 #[derive(Clone, Copy, Debug)]
@@ -37,7 +37,8 @@ pub struct Platform {
     pub options: PlatformOptions,
     /// Bytes that were meant for a device and were done by the CPU.
     pub fallback_bytes: AtomicU64,
-    pub(crate) senders: Senders,
+    /// The jobs that wait for each queue, by its position.
+    pub(crate) lines: Box<[Arc<Line>]>,
     /// Set if the policy is to learn.
     advisor: Option<Box<Advisor>>,
 }
@@ -46,13 +47,8 @@ impl Platform {
     /// A platform over queues that are already open.
     pub fn new(machine: Machine, options: PlatformOptions) -> Self {
         let advisor = (options.learns && machine.has_own_queue()).then(Advisor::new);
-        Self {
-            machine,
-            options,
-            fallback_bytes: AtomicU64::new(0),
-            senders: Senders::default(),
-            advisor,
-        }
+        let lines = machine.queues.iter().map(|_| Arc::default()).collect();
+        Self { machine, options, fallback_bytes: AtomicU64::new(0), lines, advisor }
     }
 
     /// Discovers the devices under one root, whose nodes are under another. With `names`, it uses

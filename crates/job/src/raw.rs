@@ -1,47 +1,11 @@
 //! Sending a descriptor that was built by hand: once, as it is.
 
-use crate::run::Context;
+use crate::run::{Context, Place};
 use crate::{Attempt, Conclusion, Cpu, FirstExchange, Outputs, Platform, Run, Status, fail};
 use dml_descriptor::Descriptor;
 use dml_device::{OpenQueue, RawDescriptor, Refusal, View};
-use parking_lot::Mutex;
-use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-
-/// The descriptors that have yet to be sent, each by its queue and then its place in line. A drain
-/// means nothing unless they reach a queue in the order of the calls.
-#[derive(Default)]
-pub(crate) struct Senders(Arc<Mutex<BTreeSet<(usize, u64)>>>);
-
-/// A place in line, which is given up when this is dropped.
-struct Turn {
-    senders: Senders,
-    queue: usize,
-    place: u64,
-}
-
-impl Senders {
-    fn join(&self, queue: usize) -> Turn {
-        let mut waiting = self.0.lock();
-        let last = waiting.range((queue, 0)..=(queue, u64::MAX)).next_back();
-        let place = last.map_or(0, |(_, place)| place + 1);
-        waiting.insert((queue, place));
-        Turn { senders: Self(Arc::clone(&self.0)), queue, place }
-    }
-}
-
-impl Turn {
-    fn has_come(&self) -> bool {
-        self.senders.0.lock().range((self.queue, 0)..(self.queue, self.place)).next().is_none()
-    }
-}
-
-impl Drop for Turn {
-    fn drop(&mut self) {
-        self.senders.0.lock().remove(&(self.queue, self.place));
-    }
-}
 
 /// Makes a run whose conclusion has the exchange with the queue at this position, or refuses a
 /// descriptor that could reach outside the views with [`Status::MemoryOverflowError`].
@@ -67,15 +31,19 @@ pub unsafe fn send(
         Ok(raw) => raw,
         Err(out_of_reach) => fail!(MemoryOverflowError, "{out_of_reach}"),
     };
-    let (timeout, turn) = (platform.options.timeout, platform.senders.join(index));
-    Ok(Run::new(cpu, |context| async move {
-        // SAFETY: the caller's promise, and this queue has checked the descriptor.
-        match unsafe { exchange(&context, &queues[position], turn, &raw, timeout).await } {
-            Ok(exchange) => Conclusion {
-                exchange: Some(exchange),
-                ..Conclusion::from(Ok(Outputs::bare(Status::Ok)))
-            },
-            Err(failure) => Conclusion::from(Err(failure)),
+    let timeout = platform.options.timeout;
+    Ok(Run::new(cpu, |context| {
+        // A drain means nothing unless descriptors reach the queue in the order of the calls.
+        let place = platform.lines[index].join(&context);
+        async move {
+            // SAFETY: the caller's promise, and this queue has checked the descriptor.
+            match unsafe { exchange(&context, &queues[position], place, &raw, timeout).await } {
+                Ok(exchange) => Conclusion {
+                    exchange: Some(exchange),
+                    ..Conclusion::from(Ok(Outputs::bare(Status::Ok)))
+                },
+                Err(failure) => Conclusion::from(Err(failure)),
+            }
         }
     }))
 }
@@ -86,16 +54,18 @@ pub unsafe fn send(
 async unsafe fn exchange(
     context: &Context,
     queue: &OpenQueue,
-    turn: Turn,
+    place: Place,
     raw: &RawDescriptor,
     timeout: Duration,
 ) -> Attempt<Box<FirstExchange>> {
     let (name, time, started) = (&queue.queue.config.name, timeout.as_millis(), Instant::now());
     let watch = loop {
         // SAFETY: the caller's promise, and the watch keeps the run from being quiet too soon.
-        match if turn.has_come() { unsafe { queue.send(raw) } } else { Err(Refusal::Full) } {
+        match if place.is_first() { unsafe { queue.send(raw) } } else { Err(Refusal::Full) } {
             Ok(flight) => break context.watch(flight, timeout),
-            Err(Refusal::Full) if started.elapsed() < timeout => {}
+            Err(Refusal::Full)
+                if queue.last_answer().map_or(started, |last| last.max(started)).elapsed()
+                    < timeout => {}
             Err(Refusal::Full) => fail!(
                 WorkQueueOverflowError,
                 "{name} had no room within {time} ms, so nothing was sent; check the device with `dml selftest`, \
@@ -109,9 +79,9 @@ async unsafe fn exchange(
                 "the kernel refused the descriptor for {name}: {error}; look for idxd messages in its log"
             ),
         }
-        context.stall().await;
+        context.rest_in_line(&place).await;
     };
-    drop(turn);
+    drop(place);
     watch.ended().await;
     let Some(flight) = watch.into_landed() else {
         fail!(

@@ -145,7 +145,9 @@ pub unsafe fn start(Request { work, cpu, route, after }: Request) -> Arc<Run> {
         // SAFETY: the caller's promise.
         Some(route) => unsafe { hardware::start(cpu, route, work, after) },
         None => Run::new(cpu, |context: Context| async move {
-            context.after(after.as_deref()).await;
+            if let Some(barrier) = after {
+                Box::pin(context.after(&barrier)).await;
+            }
             // SAFETY: the caller's promise.
             unsafe { software::run(&context, &work).await }
         }),

@@ -2,6 +2,14 @@
 //!
 //! An `operation` or a `batch` keeps a `window` of flights over the queues that `select` finds.
 //! `allot` says how much each device should have, and `verdict` what its answers mean.
+//!
+//! **The policy.** Each queue has a line, first come first served. A job that has nothing in flight
+//! and finds no entry stands in the lines of the queues that it could use, if it has begun or is to
+//! retry, and gives up only when none of them has answered for the timeout. Any other job takes a
+//! free entry or is turned away, and the automatic path uses the CPU instead of waiting. A job's
+//! extra flights go only where nobody is in line, and leave a quarter of the entries free. They are
+//! on loan: a new job is not turned away while a queue has more of them than jobs in line. Retries
+//! after page faults end when the job has got nowhere for the timeout.
 
 mod allot;
 mod batch;
@@ -12,7 +20,7 @@ mod select;
 mod verdict;
 mod window;
 
-use crate::run::Context;
+use crate::run::{Context, Line};
 use crate::{
     Attempt, Barrier, Conclusion, Cpu, Failure, FirstExchange, Outputs, Route, Run, Status, Work,
     software,
@@ -41,8 +49,8 @@ struct Offload<'a> {
     queues: Queues,
     /// Once any of the job is done, a full queue delays it and no longer turns it away.
     begun: AtomicBool,
-    /// Whether retries have got nowhere for the timeout, so that later tasks do not each try as long.
-    has_given_up: AtomicBool,
+    /// Since when page faults have let it get nowhere.
+    stuck_since: Mutex<Option<Instant>>,
     exchange: Mutex<Option<Box<FirstExchange>>>,
 }
 
@@ -74,7 +82,9 @@ pub(crate) unsafe fn start(
         if let Err(failure) = offload.admit(&work) {
             return Conclusion::from(Err(failure));
         }
-        context.after(after.as_deref()).await;
+        if let Some(barrier) = after {
+            Box::pin(context.after(&barrier)).await;
+        }
         let mut stage = offload.open(&work);
         loop {
             match &mut stage {
@@ -92,7 +102,7 @@ pub(crate) unsafe fn start(
 }
 
 /// Does some work on the route's devices, as a part of the context's run, which has kept `queues`
-/// since it began so that closing the platform lets it finish.
+/// since it began so that closing the platform lets it finish. `has_begun` is that of the whole run.
 ///
 /// # Safety
 ///
@@ -102,8 +112,9 @@ pub(crate) async unsafe fn run(
     route: &Route,
     queues: Queues,
     work: &Work,
+    has_begun: bool,
 ) -> Conclusion {
-    let offload = Offload::new(context, route, queues);
+    let offload = Offload { begun: has_begun.into(), ..Offload::new(context, route, queues) };
     match offload.admit(work) {
         Ok(()) => offload.run(work).await,
         Err(failure) => Conclusion::from(Err(failure)),
@@ -112,8 +123,8 @@ pub(crate) async unsafe fn run(
 
 impl<'a> Offload<'a> {
     fn new(context: &'a Context, route: &'a Route, queues: Queues) -> Self {
-        let (begun, has_given_up, exchange) = Default::default();
-        Self { context, route, queues, begun, has_given_up, exchange }
+        let (begun, stuck_since, exchange) = Default::default();
+        Self { context, route, queues, begun, stuck_since, exchange }
     }
 
     fn open(&'a self, work: &'a Work) -> Stage<'a> {
@@ -213,6 +224,25 @@ impl<'a> Offload<'a> {
 
     fn has_begun(&self) -> bool {
         self.begun.load(Relaxed)
+    }
+
+    /// Whether a full queue delays it, and does not turn it away.
+    fn waits(&self) -> bool {
+        self.route.retries || self.has_begun()
+    }
+
+    fn line(&self, queue: &OpenQueue) -> &'a Arc<Line> {
+        &self.route.platform.lines[queue.index]
+    }
+
+    /// Whether to send work again after a page fault.
+    fn may_retry(&self) -> bool {
+        self.route.retries
+            && self.stuck_since.lock().get_or_insert_with(Instant::now).elapsed() < self.timeout()
+    }
+
+    fn note_progress(&self) {
+        *self.stuck_since.lock() = None;
     }
 
     fn timeout(&self) -> Duration {

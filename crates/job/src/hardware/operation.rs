@@ -10,7 +10,6 @@ use dml_cpu::Stores;
 use dml_descriptor::{Code, Command, Op, Outcome, Progress};
 use dml_device::OpenQueue;
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 /// What the CPU takes after a page fault. It doubles with each fault that follows at once.
@@ -43,8 +42,6 @@ pub(super) struct Operation<'a> {
     cpu: Option<(f64, Instant)>,
     /// The faults that have followed one another.
     fault_streak: u32,
-    /// Since when retries have got nowhere.
-    stuck_since: Option<Instant>,
     failure: Option<Box<Failure>>,
 }
 
@@ -79,7 +76,6 @@ impl<'a> Operation<'a> {
             window: Window::new(offload),
             cpu: along,
             fault_streak: 0,
-            stuck_since: None,
             failure: None,
         }
     }
@@ -268,14 +264,17 @@ impl<'a> Operation<'a> {
             Verdict::Exact => true,
             Verdict::Near | Verdict::Cramped => false,
             Verdict::Faulted if route.automatic => false,
-            Verdict::Faulted => !(route.retries && self.touch(queue, &part.op, outcome)),
+            Verdict::Faulted => !(self.offload.may_retry() && self.touch(queue, &part.op, outcome)),
             Verdict::Refused => !route.automatic,
             // A move that may have overwritten its own source cannot be done again.
             Verdict::Broken => !route.automatic || part.op.overlap_distance().is_some(),
         };
         let mut ledger = self.parts.ledger();
         if is_final {
-            (self.fault_streak, self.stuck_since) = (self.fault_streak.saturating_sub(1), None);
+            self.fault_streak = self.fault_streak.saturating_sub(1);
+            if verdict == Verdict::Exact {
+                self.offload.note_progress();
+            }
             let outcome =
                 if verdict == Verdict::Broken { verdict::as_failure(*outcome) } else { *outcome };
             // SAFETY: the type's contract.
@@ -314,17 +313,12 @@ impl<'a> Operation<'a> {
             self.fault_streak = (self.fault_streak + 1).min(MOST_DOUBLINGS);
         }
         if head_len > 0 {
-            self.stuck_since = None;
+            self.offload.note_progress();
         }
     }
 
     /// Brings in the pages that follow a fault, and says whether it is worth sending the rest again.
-    fn touch(&mut self, queue: &OpenQueue, op: &Op, outcome: &Outcome) -> bool {
-        let is_stuck =
-            self.stuck_since.get_or_insert_with(Instant::now).elapsed() >= self.offload.timeout();
-        if self.offload.has_given_up.fetch_or(is_stuck, Relaxed) || is_stuck {
-            return false;
-        }
+    fn touch(&self, queue: &OpenQueue, op: &Op, outcome: &Outcome) -> bool {
         let done = outcome.completed.min(op.size());
         let start = done - done % op.grain();
         let touch = |len| {

@@ -1,6 +1,6 @@
 //! One submitter's runs: which have finished, when to wake it, and what its drains wait for.
 
-use super::{Pool, Run, line::Line};
+use super::{Line, Run};
 use crate::Platform;
 use parking_lot::Mutex;
 use std::collections::{BTreeMap, VecDeque, btree_map};
@@ -27,7 +27,6 @@ type Group = (Scope, u64);
 /// Collects the ids of finished runs, and wakes the submitter once for many.
 pub struct Completions {
     state: Mutex<State>,
-    lines: Mutex<BTreeMap<Scope, Line>>,
     wake: Box<dyn Fn() + Send + Sync>,
 }
 
@@ -38,6 +37,8 @@ struct State {
     /// The sum of those.
     unfinished: usize,
     barriers: u64,
+    /// The drains of each scope. None can finish before those ahead of it, so most can sleep.
+    drains: BTreeMap<Scope, Arc<Line>>,
     finished: VecDeque<SubmissionId>,
     /// How often those have been taken.
     times_taken: u64,
@@ -71,7 +72,7 @@ pub struct Barrier {
 impl Completions {
     /// `wake` may be called on any thread, and more often than runs finish.
     pub fn new(wake: impl Fn() + Send + Sync + 'static) -> Arc<Self> {
-        Arc::new(Self { state: Mutex::default(), lines: Mutex::default(), wake: Box::new(wake) })
+        Arc::new(Self { state: Mutex::default(), wake: Box::new(wake) })
     }
 
     /// Has the run's id collected when it finishes. The submitter is also woken when it goes quiet.
@@ -101,14 +102,6 @@ impl Completions {
         let mut state = self.state.lock();
         state.barriers += 1;
         Barrier { completions: Arc::clone(self), scope, number: state.barriers }
-    }
-
-    /// Like [`Pool::watch`], for a drain with a barrier in `scope`. It costs the pool nothing until
-    /// the drains ahead of it have finished.
-    pub fn watch_drain(&self, pool: &Pool, drain: &Arc<Run>, scope: Scope) -> bool {
-        let mut lines = self.lines.lock();
-        lines.retain(|_, line| !line.is_over());
-        lines.entry(scope).or_default().join(drain) || pool.watch(drain)
     }
 }
 
@@ -149,6 +142,12 @@ impl Notification {
 }
 
 impl Barrier {
+    pub(super) fn line(&self) -> Arc<Line> {
+        let drains = &mut self.completions.state.lock().drains;
+        drains.retain(|_, line| Arc::strong_count(line) > 1);
+        Arc::clone(drains.entry(self.scope).or_default())
+    }
+
     /// Whether all the runs before it have finished.
     pub(crate) fn is_clear(&self) -> bool {
         let groups = &self.completions.state.lock().groups;

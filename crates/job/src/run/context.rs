@@ -1,7 +1,7 @@
 //! What the body of a run can do: take turns, wait, and start helpers.
 
 use super::abandoned::{Abandoned, Answers};
-use super::{Barrier, Run};
+use super::{Barrier, Place, Pool, Run, Step};
 use crate::{Conclusion, Cpu, Outputs, Status};
 use dml_device::{Flight, os};
 use parking_lot::Mutex;
@@ -12,15 +12,20 @@ use std::time::{Duration, Instant};
 use std::{future, mem, task::Poll};
 
 /// Passes between a run's body and whoever steps it. The step's lock orders the atomics.
-#[derive(Default)]
 pub(super) struct StepState {
     may_doze: AtomicBool,
     stalled: AtomicBool,
-    /// The microseconds for which a stalled run can be left alone.
+    /// The microseconds for which a stalled run can be left alone, or [`UNTIL_WOKEN`].
     slack: AtomicU32,
+    /// Whether it has been woken since a pool last put it to sleep. The pool's lock orders this.
+    pub(super) is_woken: AtomicBool,
+    /// Where it sleeps.
+    pool: Arc<Pool>,
     /// Few runs have any, and the rest should not carry the room.
     remains: Mutex<Option<Box<Remains>>>,
 }
+
+const UNTIL_WOKEN: u32 = u32::MAX;
 
 /// What outlasts a run's body.
 #[derive(Default)]
@@ -31,19 +36,33 @@ struct Remains {
 }
 
 impl StepState {
+    pub(super) fn new(pool: Arc<Pool>) -> Self {
+        let (may_doze, stalled, slack, is_woken, remains) = Default::default();
+        Self { may_doze, stalled, slack, is_woken, pool, remains }
+    }
+
+    /// Has the run stepped again, if it is asleep or about to be.
+    pub(super) fn wake(&self) {
+        self.pool.wake(self);
+    }
+
     pub(super) fn begin_step(&self, may_doze: bool) {
         self.may_doze.store(may_doze, Relaxed);
         self.stalled.store(false, Relaxed);
         self.slack.store(0, Relaxed);
     }
 
-    /// If the step did nothing, for how long the next would do nothing either.
-    pub(super) fn stall(&self) -> Option<Duration> {
-        self.stalled.load(Relaxed).then(|| Duration::from_micros(self.slack.load(Relaxed).into()))
+    /// What a step came to that left the body unfinished.
+    pub(super) fn pending_step(&self) -> Step {
+        match self.slack.load(Relaxed) {
+            _ if !self.stalled.load(Relaxed) => Step::Advanced,
+            UNTIL_WOKEN => Step::Asleep,
+            slack => Step::Stalled(Duration::from_micros(slack.into())),
+        }
     }
 
     fn set_slack(&self, slack: Duration) {
-        self.slack.store(slack.as_micros().try_into().unwrap_or(u32::MAX), Relaxed);
+        self.slack.store(slack.as_micros().min((UNTIL_WOKEN - 1).into()) as u32, Relaxed);
     }
 
     fn leave<R>(&self, change: impl FnOnce(&mut Remains) -> R) -> R {
@@ -97,14 +116,31 @@ impl Context {
         })
     }
 
-    /// Like [`Self::stall`], where nothing will need doing for `slack`.
-    pub(crate) fn rest(&self, slack: Duration) -> impl Future<Output = ()> {
-        self.step_state.set_slack(slack);
+    /// Like [`Self::stall`], where nothing will need doing for `slack`; or with `None`, until a line
+    /// wakes the run.
+    pub(crate) fn rest(&self, slack: Option<Duration>) -> impl Future<Output = ()> {
+        match slack {
+            Some(slack) => self.step_state.set_slack(slack),
+            None => self.step_state.slack.store(UNTIL_WOKEN, Relaxed),
+        }
         self.stall()
     }
 
-    pub(crate) fn after(&self, barrier: Option<&Barrier>) -> impl Future<Output = ()> {
-        self.until(move || barrier.is_none_or(Barrier::is_clear))
+    /// Ends this step, for as long as the run's place in line allows.
+    pub(crate) fn rest_in_line(&self, place: &Place) -> impl Future<Output = ()> {
+        self.rest(place.is_near_front().then_some(Duration::ZERO))
+    }
+
+    /// Waits for the runs before a drain.
+    pub(crate) async fn after(&self, barrier: &Barrier) {
+        let place = barrier.line().join(self);
+        while !barrier.is_clear() {
+            self.rest_in_line(&place).await;
+        }
+    }
+
+    pub(super) fn step_state(&self) -> Arc<StepState> {
+        Arc::clone(&self.step_state)
     }
 
     /// Keeps memory that descriptors name for as long as a device may use it. A run has one such.

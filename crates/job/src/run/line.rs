@@ -1,62 +1,63 @@
-//! The drains of one scope. A drain cannot finish before the one ahead of it, so only the first is
-//! in a pool, and each names the next as its successor.
+//! Runs that wait their turn, first come first served.
+//!
+//! Only the front of a line is stepped. The rest sleep, so a long line costs other work nothing.
 
-use super::Run;
-use std::sync::{Arc, Weak};
+use super::Context;
+use super::context::StepState;
+use parking_lot::Mutex;
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
-const SHORTEST_TIDIED: usize = 16;
+/// With only the first awake, a pool would admit one run for each round of all that it watches.
+const FRONT: usize = 32;
 
-/// A drain that is cancelled stays in line until a later one joins, or its turn comes.
+/// The runs in line, by their places' numbers.
 #[derive(Default)]
-pub(super) struct Line {
-    /// Oldest first.
-    drains: Vec<Weak<Run>>,
-    len_when_tidied: usize,
+pub(crate) struct Line(Mutex<BTreeMap<u64, Arc<StepState>>>);
+
+/// A run's place in a line, which is given up when this is dropped.
+pub(crate) struct Place {
+    line: Arc<Line>,
+    number: u64,
 }
 
 impl Line {
-    /// Adds a drain, and says whether another is ahead of it. If not, it needs a pool.
-    pub(super) fn join(&mut self, drain: &Arc<Run>) -> bool {
-        if self.drains.len() >= SHORTEST_TIDIED.max(2 * self.len_when_tidied) {
-            self.tidy();
-        }
-        while let Some(last) = self.drains.last().map(Weak::upgrade) {
-            if last.as_ref().is_some_and(|last| precede(last, drain)) {
-                break;
-            }
-            // One by one, since dropping a long chain at once would overflow the stack.
-            drop(last.and_then(|last| last.take_successor()));
-            self.drains.pop();
-        }
-        self.drains.push(Arc::downgrade(drain));
-        self.drains.len() > 1
+    pub(crate) fn join(self: &Arc<Self>, context: &Context) -> Place {
+        let mut waiting = self.0.lock();
+        let number = waiting.last_key_value().map_or(0, |(last, _)| last + 1);
+        waiting.insert(number, context.step_state());
+        Place { line: Arc::clone(self), number }
     }
 
-    /// Each drain keeps the next alive, so the last is the last to go.
-    pub(super) fn is_over(&self) -> bool {
-        self.drains.last().is_none_or(|last| last.strong_count() == 0)
-    }
-
-    /// Takes out those that have finished.
-    fn tidy(&mut self) {
-        // These are dropped oldest first, so again no chain goes at once.
-        let all = Vec::from_iter(self.drains.iter().filter_map(Weak::upgrade));
-        let Some((last, earlier)) = all.split_last() else { return self.drains.clear() };
-        let kept = Vec::from_iter(earlier.iter().filter(|run| !run.is_finished()).chain([last]));
-        for pair in kept.windows(2) {
-            precede(pair[0], pair[1]);
-        }
-        self.drains = Vec::from_iter(kept.into_iter().map(Arc::downgrade));
-        self.len_when_tidied = self.drains.len();
+    pub(crate) fn len(&self) -> usize {
+        self.0.lock().len()
     }
 }
 
-/// Has `next` follow `ahead`, unless that has finished and may have passed its turn on already.
-fn precede(ahead: &Run, next: &Arc<Run>) -> bool {
-    let mut ending = ahead.ending.lock();
-    let is_in_time = !ahead.is_finished();
-    if is_in_time {
-        ending.successor = Some(Arc::clone(next));
+impl Place {
+    pub(crate) fn is_in(&self, line: &Arc<Line>) -> bool {
+        Arc::ptr_eq(&self.line, line)
     }
-    is_in_time
+
+    pub(crate) fn is_first(&self) -> bool {
+        self.line.0.lock().range(..self.number).next().is_none()
+    }
+
+    /// If not, its run may sleep, and is woken when it is.
+    pub(crate) fn is_near_front(&self) -> bool {
+        self.line.0.lock().range(..self.number).nth(FRONT - 1).is_none()
+    }
+}
+
+impl Drop for Place {
+    fn drop(&mut self) {
+        let mut waiting = self.line.0.lock();
+        waiting.remove(&self.number);
+        let last_in_front = waiting.iter().nth(FRONT - 1);
+        let promoted = last_in_front.filter(|(number, _)| **number > self.number);
+        let promoted = promoted.map(|(_, run)| Arc::clone(run));
+        // Waking takes a pool's lock.
+        drop(waiting);
+        promoted.inspect(|run| run.wake());
+    }
 }

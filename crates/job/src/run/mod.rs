@@ -1,7 +1,7 @@
 //! Work in progress, which any thread can push on.
 //!
-//! A run is a future with no waker. Stepping it does a bounded amount of work and says whether
-//! anything came of that. Pool threads step the runs in turn, so a short job never waits behind a
+//! A run is a future that is polled, since devices send no signals. Stepping it does a bounded amount
+//! of work and says whether anything came of that. Pool threads step the runs in turn, so a short job never waits behind a
 //! long one, and a thread that waits for a run steps it too.
 //!
 //! A run is *finished* once it has a conclusion, and *quiet* once no device can reach its memory
@@ -17,6 +17,7 @@ mod wait;
 
 pub use completions::{Barrier, Completions, Scope, SubmissionId};
 pub(crate) use context::{Context, Watch};
+pub(crate) use line::{Line, Place};
 pub use pool::Pool;
 pub use wait::{Wait, WaitMode};
 
@@ -40,6 +41,8 @@ enum Step {
     Advanced,
     /// It is waiting for a device or another thread, and can be left alone for this long.
     Stalled(Duration),
+    /// It needs no step until it is woken.
+    Asleep,
 }
 
 impl Step {
@@ -54,8 +57,6 @@ struct Ending {
     conclusion: Option<Conclusion>,
     /// Where to announce that the run has finished, and then that it is quiet.
     entry: Option<Entry>,
-    /// A run that joins the pool when this one has finished.
-    successor: Option<Arc<Run>>,
 }
 
 /// A job on its way.
@@ -75,7 +76,7 @@ impl Run {
     where
         F: Future<Output = Conclusion> + Send + 'static,
     {
-        let step_state = Arc::new(StepState::default());
+        let step_state = Arc::new(StepState::new(Arc::clone(&cpu.pool)));
         let body: Body = Box::pin(body(Context::new(cpu, Arc::clone(&step_state))));
         let (cancelled, finished, quiet, ending, ended) = Default::default();
         let body = Mutex::new(Some(body));
@@ -109,10 +110,7 @@ impl Run {
     pub fn cancel(&self) {
         self.cancelled.store(true, Ordering::Relaxed);
         self.poll();
-    }
-
-    fn take_successor(&self) -> Option<Arc<Self>> {
-        self.is_finished().then(|| self.ending.lock().successor.take()).flatten()
+        self.step_state.wake();
     }
 
     /// A step outside the pool, where a notification has no later chance to be sent.
@@ -124,6 +122,16 @@ impl Run {
 
     fn step(&self, may_doze: bool) -> (Step, Option<Notification>) {
         let Some(mut body) = self.body.try_lock() else { return (Step::BUSY, None) };
+        let was_asleep = self.step_state.pending_step() == Step::Asleep;
+        let (step, notification) = self.advance(&mut body, may_doze);
+        // A thread that waits for it may step it while it sleeps in its pool.
+        if was_asleep && step != Step::Asleep {
+            self.step_state.wake();
+        }
+        (step, notification)
+    }
+
+    fn advance(&self, body: &mut Option<Body>, may_doze: bool) -> (Step, Option<Notification>) {
         if self.is_quiet() {
             return (Step::Quiet, None);
         }
@@ -134,7 +142,7 @@ impl Run {
             let poll = || future.as_mut().poll(&mut task::Context::from_waker(Waker::noop()));
             conclusion = Some(match panic::catch_unwind(AssertUnwindSafe(poll)) {
                 Ok(Poll::Pending) => {
-                    return (self.step_state.stall().map_or(Step::Advanced, Step::Stalled), None);
+                    return (self.step_state.pending_step(), None);
                 }
                 Ok(Poll::Ready(conclusion)) => {
                     has_returned = true;

@@ -2,14 +2,15 @@
 
 use super::backoff::Backoff;
 use super::completions::Notification;
+use super::context::StepState;
 use super::{Run, Step};
 use dml_device::os;
 use parking_lot::{Condvar, Mutex, MutexGuard};
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
-use std::{hint, mem, thread};
+use std::{hint, mem, ptr, thread};
 
 /// How long one idle thread stays awake. Waking it would cost a submitter more than all the rest.
 const IDLE_SPIN: Duration = Duration::from_micros(30);
@@ -42,6 +43,8 @@ struct Shared {
 #[derive(Default)]
 struct State {
     runs: VecDeque<Arc<Run>>,
+    /// Runs that need no step until they are woken, by the address of their [`StepState`].
+    asleep: BTreeMap<usize, Arc<Run>>,
     threads: usize,
     /// The threads that are asleep or napping, less those that have been called for.
     sleepers: usize,
@@ -82,8 +85,9 @@ impl Pool {
         self.0.most_threads
     }
 
-    /// Has the run stepped until it is quiet, by a thread woken or started for it if possible.
-    /// Returns false, leaving the run to the caller, if the system grants no thread at all.
+    /// Has a run whose [`crate::Cpu`] names this pool stepped until it is quiet, by a thread woken
+    /// or started for it if possible. Returns false, leaving the run to the caller, if the system
+    /// grants no thread at all.
     pub fn spawn(&self, run: &Arc<Run>) -> bool {
         self.0.add(run, Need::ThreadNow)
     }
@@ -97,6 +101,15 @@ impl Pool {
     /// own if any is awake.
     pub fn watch(&self, run: &Arc<Run>) -> bool {
         self.0.add(run, Need::Watching)
+    }
+
+    /// Has a run stepped again, if it is asleep here or about to be.
+    pub(super) fn wake(&self, run: &StepState) {
+        let mut state = self.0.state.lock();
+        match state.asleep.remove(&ptr::from_ref(run).addr()) {
+            Some(run) => _ = self.0.add_to(state, run, Need::Watching),
+            None => run.is_woken.store(true, Relaxed),
+        }
     }
 
     /// Has each thread end as soon as it is idle. Runs that the pool has, and their helpers, go on.
@@ -165,7 +178,7 @@ fn take_turn(run: &Run, stalls: usize, delayed: &mut Delayed) -> Step {
         match take_step() {
             Step::Advanced => {}
             Step::Stalled(_) => break,
-            Step::Quiet => return Step::Quiet,
+            step @ (Step::Quiet | Step::Asleep) => return step,
         }
     }
     Step::Advanced
@@ -173,7 +186,10 @@ fn take_turn(run: &Run, stalls: usize, delayed: &mut Delayed) -> Step {
 
 impl Shared {
     fn add(self: &Arc<Self>, run: &Arc<Run>, need: Need) -> bool {
-        let mut state = self.state.lock();
+        self.add_to(self.state.lock(), Arc::clone(run), need)
+    }
+
+    fn add_to(self: &Arc<Self>, mut state: MutexGuard<State>, run: Arc<Run>, need: Need) -> bool {
         let is_anyone_awake = state.sleepers < state.threads;
         let must_wake = match need {
             _ if mem::take(&mut state.has_spinner) => false,
@@ -187,7 +203,7 @@ impl Shared {
         if state.threads == 0 {
             return false;
         }
-        state.runs.push_back(Arc::clone(run));
+        state.runs.push_back(run);
         self.has_arrival.store(true, Relaxed);
         // A thread that is woken may take this one's CPU, and must not find the lock held.
         drop(state);
@@ -254,14 +270,19 @@ impl Shared {
         state.wakes_owed = if wants_help { state.wakes_owed - 1 } else { 0 };
         let must_wake = wants_help && self.enlist(state);
         // Quiet runs are dropped in here, as that may drop the pool, which takes the lock.
-        let (step, successor, run) = MutexGuard::unlocked(state, || {
+        let (step, run) = MutexGuard::unlocked(state, || {
             if must_wake {
                 self.work_arrived.notify_one();
             }
             let step = take_turn(&run, stalls, delayed);
-            (step, run.take_successor(), (step != Step::Quiet).then_some(run))
+            (step, (step != Step::Quiet).then_some(run))
         });
-        state.runs.extend(run.into_iter().chain(successor));
+        match run {
+            Some(run) if step == Step::Asleep && !run.step_state.is_woken.swap(false, Relaxed) => {
+                state.asleep.insert(Arc::as_ptr(&run.step_state).addr(), run);
+            }
+            run => state.runs.extend(run),
+        }
         step
     }
 
@@ -287,10 +308,14 @@ impl Shared {
     }
 
     /// Waits until there may be something to do, or gives false if the thread should retire. It
-    /// never retires while there are runs that no other thread watches.
+    /// never retires while there are runs that no other thread watches, and the last one stays for
+    /// those that are asleep, in case no other can be made.
     fn await_work(&self, state: &mut MutexGuard<State>) -> bool {
-        let is_needed = |state: &State| !state.runs.is_empty() && !state.watched;
-        if self.is_closed.load(Relaxed) {
+        let is_needed = |state: &State| {
+            !state.runs.is_empty() && !state.watched
+                || state.threads == 1 && !state.asleep.is_empty()
+        };
+        if self.is_closed.load(Relaxed) && !is_needed(state) {
             return false;
         }
         if !state.has_spinner && state.runs.is_empty() && self.spin(state) {
@@ -314,7 +339,7 @@ impl Shared {
             }
         });
         state.has_spinner = false;
-        !state.runs.is_empty() || self.is_closed.load(Relaxed)
+        !state.runs.is_empty() || self.is_closed.load(Relaxed) && state.asleep.is_empty()
     }
 
     /// Says whether a thread was called for meanwhile, in which case this one answers.

@@ -81,9 +81,14 @@ impl Run {
                     return false;
                 }
             }
-            let Step::Stalled(slack) = step else {
-                backoff.reset();
-                continue;
+            let slack = match step {
+                Step::Stalled(slack) => slack,
+                // Only a pool's threads are woken.
+                Step::Asleep => Duration::ZERO,
+                Step::Advanced | Step::Quiet => {
+                    backoff.reset();
+                    continue;
+                }
             };
             if wait.mode.is_some() {
                 std::hint::spin_loop();

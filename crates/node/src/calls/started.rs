@@ -54,8 +54,7 @@ impl Started<'_> {
                 tickets.completions.enter(&run, ticket, scope);
                 match kind {
                     Kind::Cpu => pool.submit(&run),
-                    Kind::Devices => pool.watch(&run),
-                    Kind::Drain => tickets.completions.watch_drain(pool, &run, scope),
+                    Kind::Devices | Kind::Drain => pool.watch(&run),
                 }
             };
             if !run.is_finished() && hand_over() {

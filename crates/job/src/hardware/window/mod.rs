@@ -2,6 +2,7 @@
 
 mod offer;
 mod usage;
+mod waiting;
 
 pub(super) use offer::Offer;
 
@@ -15,6 +16,7 @@ use dml_device::{Flight, OpenQueue};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 use usage::Usages;
+use waiting::Waiting;
 
 /// What a flight is for.
 pub(super) enum Purpose<T> {
@@ -29,11 +31,11 @@ pub(super) struct Sent<'a, T> {
     pub(super) purpose: Purpose<T>,
 }
 
-struct Flying<'a, T> {
+struct InFlight<'a, T> {
     sent: Sent<'a, T>,
     /// Whether it is the job's first with work, which is kept for inspection.
     is_first: bool,
-    _spare: Option<Counted<'a>>,
+    _extra: Option<Counted<'a>>,
 }
 
 /// Adds one to a count for as long as it lives.
@@ -64,17 +66,11 @@ pub(super) struct Window<'a, T> {
     offload: &'a Offload<'a>,
     usages: Usages,
     /// The candidates for the commands of one kind, best first.
-    aim: Option<(Kind, Vec<&'a OpenQueue>)>,
-    flights: Vec<Flying<'a, T>>,
+    ranking: Option<(Kind, Vec<&'a OpenQueue>)>,
+    flights: Vec<InFlight<'a, T>>,
     has_sent_work: bool,
-    /// Since when no queue has taken anything, with nothing in flight.
-    blocked_since: Option<Instant>,
-    /// How many descriptors the full queues had answered when that last changed, and the time then.
-    movement: Option<(u64, Instant)>,
-    /// Since when probes have been faulting.
-    probing_since: Option<Instant>,
-    standby: Option<Counted<'a>>,
-    starving: Option<Counted<'a>>,
+    /// Set while no queue takes anything, with nothing in flight.
+    waiting: Option<Waiting>,
     /// What the last queue was dropped for, as far as the hardware path reports that.
     trouble: Option<Result<Code, Box<Failure>>>,
 }
@@ -84,14 +80,10 @@ impl<'a, T> Window<'a, T> {
         Self {
             offload,
             usages: Usages::default(),
-            aim: None,
+            ranking: None,
             flights: Vec::new(),
             has_sent_work: false,
-            blocked_since: None,
-            movement: None,
-            probing_since: None,
-            standby: None,
-            starving: None,
+            waiting: None,
             trouble: None,
         }
     }
@@ -116,9 +108,8 @@ impl<'a, T> Window<'a, T> {
         usage.len += weight(sent.watch.flight());
         usage.is_held_up |= !is_work;
         let is_first = is_work && !std::mem::replace(&mut self.has_sent_work, true);
-        let _spare = (!self.is_empty()).then(|| Counted::new(&sent.queue.spare_flights));
-        self.flights.push(Flying { sent, is_first, _spare });
-        (self.blocked_since, self.movement, self.standby, self.starving) = Default::default();
+        let _extra = (!self.is_empty()).then(|| Counted::new(&sent.queue.extra_flights));
+        self.flights.push(InFlight { sent, is_first, _extra });
         self.offload.begin();
     }
 
@@ -133,12 +124,12 @@ impl<'a, T> Window<'a, T> {
             return Ok(false);
         }
         let (now, offload) = (Instant::now(), self.offload);
-        let has_landed = |flying: &mut Flying<T>| flying.sent.watch.flight().awaited().is_none();
+        let has_landed = |each: &mut InFlight<T>| each.sent.watch.flight().awaited().is_none();
         let mut ended = Vec::from_iter(self.flights.extract_if(.., has_landed));
         self.usages.used().for_each(|usage| usage.has_answered = false);
-        ended.iter().for_each(|flying| self.usages[flying.sent.queue].has_answered = true);
+        ended.iter().for_each(|each| self.usages[each.sent.queue].has_answered = true);
         // A flight that waits behind the job's own is not late while those are being answered.
-        ended.extend(self.flights.extract_if(.., |Flying { sent, .. }| {
+        ended.extend(self.flights.extract_if(.., |InFlight { sent, .. }| {
             if self.usages[sent.queue].has_answered {
                 sent.watch.renew(now, offload.timeout());
             }
@@ -148,7 +139,7 @@ impl<'a, T> Window<'a, T> {
         if !ended.is_empty() {
             self.usages.used().for_each(|usage| usage.is_held_up = false);
         }
-        for Flying { sent: Sent { queue, watch, purpose }, is_first, .. } in ended {
+        for InFlight { sent: Sent { queue, watch, purpose }, is_first, .. } in ended {
             let usage = &mut self.usages[queue];
             usage.flights -= 1;
             usage.len -= weight(watch.flight());
@@ -162,18 +153,17 @@ impl<'a, T> Window<'a, T> {
                 (Purpose::Probe(_), None) => verdict = Err(offload.silence(queue)),
             }
         }
-        for Flying { sent, .. } in &self.flights {
+        for InFlight { sent, .. } in &self.flights {
             self.usages[sent.queue].is_held_up |= matches!(sent.purpose, Purpose::Probe(_));
         }
         verdict
     }
 
     fn judge(&mut self, probe: Probe, queue: &OpenQueue, flight: &Flight) {
-        let Err(code) = probe.judge(queue, &flight.first_exchange().1) else { return };
-        let is_retried = self.offload.route.retries
-            && code == Code::PageFault
-            && self.probing_since.get_or_insert_with(Instant::now).elapsed()
-                < self.offload.timeout();
+        let Err(code) = probe.judge(queue, &flight.first_exchange().1) else {
+            return self.offload.note_progress();
+        };
+        let is_retried = code == Code::PageFault && self.offload.may_retry();
         let failures = &mut self.usages[queue].failed_probes;
         *failures += u8::from(!is_retried);
         if *failures >= probe::ATTEMPTS {
@@ -184,15 +174,18 @@ impl<'a, T> Window<'a, T> {
 
     /// Ends a step in which nothing could be done.
     pub(super) fn pause(&self) -> impl Future<Output = ()> + use<'a, T> {
+        if self.waiting.as_ref().is_some_and(Waiting::can_sleep) {
+            return self.offload.context.rest(None);
+        }
         let now = Instant::now();
         let is_awaited = |queue: &&OpenQueue| match self.is_empty() {
-            true => self.blocked_since.is_some(),
+            true => self.waiting.is_some(),
             false => self.usages[queue].flights > 0,
         };
         let awaited = self.offload.within_reach().filter(is_awaited);
         let slack = awaited.map(|queue| queue.queue.load.forecast(now).slack()).min();
         self.flights.first().inspect(|oldest| oldest.sent.watch.doze());
-        self.offload.context.rest(slack.unwrap_or_default())
+        self.offload.context.rest(Some(slack.unwrap_or_default()))
     }
 }
 

@@ -1,19 +1,13 @@
 //! Finding the queue for a job's next flight, and what follows if there is none.
 
-use super::{Counted, Flying, Purpose, Sent, Window};
+use super::{InFlight, Purpose, Sent, Window};
 use crate::hardware::allot::{Allotment, Demand, window_len};
 use crate::hardware::{probe::Probe, select::Kind};
-use crate::{Attempt, Failure, Status, fail};
+use crate::{Attempt, Failure, Status};
 use dml_descriptor::{Code, Command};
 use dml_device::{Flight, OpenQueue, Refusal};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
-
-/// A job that has waited this long for its first entry has those that are under way make room.
-const STARVATION: Duration = Duration::from_millis(10);
-/// How long each of those leaves its entry free.
-const COURTESY: Duration = Duration::from_millis(1);
+use std::time::Instant;
 
 /// What came of looking for a queue.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,13 +23,6 @@ pub(in crate::hardware) enum Offer {
     Stopped(Code),
 }
 
-/// Why the queues that were tried took nothing.
-#[derive(Default)]
-struct Turnout<'a> {
-    full: Vec<&'a OpenQueue>,
-    is_unfit: bool,
-}
-
 impl<'a, T> Window<'a, T> {
     /// Looks for a queue for the next flight of some work, which begins with `command`. `send`
     /// submits up to so many bytes, or gives `None` if no descriptor of the queue's can express them.
@@ -43,17 +30,34 @@ impl<'a, T> Window<'a, T> {
         &mut self,
         command: &Command,
         demand: Demand,
+        send: impl FnMut(&'a OpenQueue, usize) -> Result<Option<(Flight, T)>, Refusal>,
+    ) -> Attempt<Offer> {
+        let offer = self.try_queues(command, demand, send);
+        if !matches!(offer, Ok(Offer::Later)) {
+            self.waiting = None;
+        }
+        offer
+    }
+
+    fn try_queues(
+        &mut self,
+        command: &Command,
+        demand: Demand,
         mut send: impl FnMut(&'a OpenQueue, usize) -> Result<Option<(Flight, T)>, Refusal>,
     ) -> Attempt<Offer> {
-        let (offload, mut turnout) = (self.offload, Turnout::default());
-        let is_probe = |flying: &Flying<T>| matches!(flying.sent.purpose, Purpose::Probe(_));
+        let offload = self.offload;
+        let is_probe = |each: &InFlight<T>| matches!(each.sent.purpose, Purpose::Probe(_));
         if demand.stays_whole() && self.flights.iter().any(is_probe) {
             return Ok(Offer::Later);
         }
-        self.aim_at(command, demand.len);
-        for (queue, allotment) in self.bids(command, demand) {
+        self.rank_for(command, demand.len);
+        let (mut full, mut is_unfit, mut was_refused) = (Vec::new(), false, false);
+        for (queue, allotment) in self.choices(command, demand) {
+            if !self.has_turn(queue) {
+                full.push(queue);
+                continue;
+            }
             let sent = match Probe::due(queue, &command.op) {
-                _ if self.gives_way(queue) => Err(Refusal::Full),
                 // SAFETY: the probe's memory is static.
                 Some(probe) => unsafe { queue.submit(&[probe.command(queue)], false) }
                     .map(|flight| Some((flight, Purpose::Probe(probe)))),
@@ -66,12 +70,13 @@ impl<'a, T> Window<'a, T> {
                     self.adopt(Sent { queue, watch, purpose });
                     return Ok(Offer::Taken);
                 }
-                Ok(None) => turnout.is_unfit = true,
+                Ok(None) => is_unfit = true,
                 Err(Refusal::Full) => {
                     if !self.is_empty() {
                         self.usages[queue].is_held_up = true;
                     }
-                    turnout.full.push(queue);
+                    was_refused = true;
+                    full.push(queue);
                 }
                 Err(refusal) => {
                     self.give_up_on(queue);
@@ -79,7 +84,7 @@ impl<'a, T> Window<'a, T> {
                 }
             }
         }
-        if turnout.is_unfit && turnout.full.is_empty() {
+        if is_unfit && !was_refused {
             Ok(Offer::Unfit)
         } else if !self.is_empty() {
             Ok(Offer::Later)
@@ -91,61 +96,38 @@ impl<'a, T> Window<'a, T> {
                 () => Offer::Overflows,
             })
         } else {
-            self.bear_blockage(command, &turnout.full)
+            self.wait(command, full)
         }
     }
 
-    /// A long job would otherwise take its entry back in the step that frees it, and never share it.
-    fn gives_way(&self, queue: &OpenQueue) -> bool {
-        self.has_sent_work
-            && self.is_empty()
-            && queue.starving_jobs.load(Relaxed) > 0
-            && self.blocked_since.is_none_or(|since| since.elapsed() < COURTESY)
-    }
-
-    /// For how long the job has got nowhere. One that is partly done may have given way, so it waits
-    /// for as long as the queues keep answering.
-    fn time_stuck(&mut self, full: &[&'a OpenQueue]) -> Duration {
-        let blocked = self.blocked_since.get_or_insert_with(Instant::now).elapsed();
-        if !self.has_sent_work {
-            if let Some(queue) = full.first().filter(|_| blocked >= STARVATION) {
-                self.starving.get_or_insert_with(|| Counted::new(&queue.starving_jobs));
-            }
-            return blocked;
-        }
-        let answered = full.iter().map(|open| open.queue.counters.descriptors.load(Relaxed)).sum();
-        self.movement.take_if(|(earlier, _)| *earlier != answered);
-        self.movement.get_or_insert_with(|| (answered, Instant::now())).1.elapsed()
-    }
-
-    fn aim_at(&mut self, command: &Command, len: usize) {
+    fn rank_for(&mut self, command: &Command, len: usize) {
         let kind = Kind::of(command);
-        if self.aim.as_ref().is_none_or(|(aim, _)| *aim != kind) {
-            self.aim = Some((kind, self.offload.ranked_candidates(command, len)));
+        if self.ranking.as_ref().is_none_or(|(ranked, _)| *ranked != kind) {
+            self.ranking = Some((kind, self.offload.ranked_candidates(command, len)));
         }
     }
 
     /// Those that the job has not given up on, whether they answer or not.
-    fn candidates(&self, command: &Command) -> impl Iterator<Item = &'a OpenQueue> {
-        let ranked = self.aim.iter().flat_map(|(_, ranked)| ranked).copied();
+    pub(super) fn candidates(&self, command: &Command) -> impl Iterator<Item = &'a OpenQueue> {
+        let ranked = self.ranking.iter().flat_map(|(_, ranked)| ranked).copied();
         ranked.filter(|queue| !self.usages[queue].is_dropped && queue.offers(&command.op))
     }
 
     /// The queues to try, best first.
-    fn bids(&self, command: &Command, demand: Demand) -> Vec<(&'a OpenQueue, Allotment)> {
+    fn choices(&self, command: &Command, demand: Demand) -> Vec<(&'a OpenQueue, Allotment)> {
         const WHOLE: Allotment = Allotment { len: usize::MAX, is_due: true, wait: 0.0 };
         let answering = self.candidates(command).filter(|queue| queue.queue.health.is_good());
-        let mut bids = Vec::from_iter(answering.map(|queue| (queue, WHOLE)));
-        if bids.iter().any(|(queue, _)| !queue.is_last_resort()) {
-            bids.retain(|(queue, _)| !queue.is_last_resort());
+        let mut choices = Vec::from_iter(answering.map(|queue| (queue, WHOLE)));
+        if choices.iter().any(|(queue, _)| !queue.is_last_resort()) {
+            choices.retain(|(queue, _)| !queue.is_last_resort());
         }
         // A job's first flight may have any entry, and with the CPU not helping, must have one.
         let (is_first, now) = (self.is_empty(), Instant::now());
         let is_forced = is_first && demand.cpu_speed.is_none();
-        if is_forced && (demand.stays_whole() || bids.len() == 1) {
-            return bids;
+        if is_forced && (demand.stays_whole() || choices.len() == 1) {
+            return choices;
         }
-        let mut devices = Vec::from_iter(bids.iter().map(|(queue, _)| &queue.queue.load));
+        let mut devices = Vec::from_iter(choices.iter().map(|(queue, _)| &queue.queue.load));
         devices.sort_by_key(|load| Arc::as_ptr(load));
         devices.dedup_by_key(|load| Arc::as_ptr(load));
         let forecasts = Vec::from_iter(devices.iter().map(|load| load.forecast(now)));
@@ -154,12 +136,12 @@ impl<'a, T> Window<'a, T> {
             devices.partition_point(|load| Arc::as_ptr(load) < Arc::as_ptr(&queue.queue.load))
         };
         let mut loads = vec![(0, 0); devices.len()];
-        for (queue, allotment) in &mut bids {
+        for (queue, allotment) in &mut choices {
             let (usage, device) = (self.usages[queue], device_of(queue));
             loads[device] = (loads[device].0 + usage.flights, loads[device].1 + usage.len);
             *allotment = allotments[device];
         }
-        bids.retain(|(queue, allotment)| {
+        choices.retain(|(queue, allotment)| {
             let ((flights, len), forecast) =
                 (loads[device_of(queue)], &forecasts[device_of(queue)]);
             let has_room = !self.usages[queue].is_held_up
@@ -168,65 +150,10 @@ impl<'a, T> Window<'a, T> {
             is_forced || allotment.is_due && (is_first || has_room)
         });
         // The sort is stable, so the ranking settles ties.
-        bids.sort_by_key(|(queue, Allotment { is_due, wait, .. })| {
+        choices.sort_by_key(|(queue, Allotment { is_due, wait, .. })| {
             (!is_due, wait.to_bits(), queue.split_penalty(demand.len), self.usages[queue].flights)
         });
-        bids
-    }
-
-    /// On the hardware path, with nothing in flight and nothing taken: waits, or says why not.
-    fn bear_blockage(&mut self, command: &Command, full: &[&'a OpenQueue]) -> Attempt<Offer> {
-        /// A blocking call gives a silent queue this long, in case it has only just come back.
-        const GRACE: Duration = Duration::from_millis(20);
-        let (offload, timeout) = (self.offload, self.offload.timeout());
-        let Some(name) = self.candidates(command).next().map(|queue| &queue.queue.config.name)
-        else {
-            return match self.trouble.take() {
-                Some(trouble) => trouble.map(Offer::Stopped),
-                // A probe has ruled out the last one.
-                None => offload.check(command).map(|()| Offer::Unfit),
-            };
-        };
-        // Without other jobs' spare flights, the queue would have had room for this one.
-        let is_crowded_out = |queue: &&&OpenQueue| {
-            queue.standby_jobs.load(Relaxed) < queue.spare_flights.load(Relaxed)
-        };
-        if let Some(queue) = full.iter().find(is_crowded_out).filter(|_| !offload.has_begun()) {
-            self.standby = Some(Counted::new(&queue.standby_jobs));
-            offload.begin();
-        }
-        let waits = offload.has_begun() || offload.route.retries;
-        let patience = match () {
-            () if waits => timeout,
-            () if full.is_empty() && offload.route.is_blocking => GRACE.min(timeout),
-            () => Duration::ZERO,
-        };
-        if self.time_stuck(full) < patience {
-            return Ok(Offer::Later);
-        }
-        let (time, count) = (timeout.as_millis(), full.len());
-        match (offload.has_begun(), count) {
-            (true, _) => fail!(
-                IntlHardwareTimeout,
-                "no queue had room within {time} ms, and the job may be partly done; check the device with \
-                 `dml selftest`, or raise the platform's timeoutMs"
-            ),
-            (false, 0) => fail!(
-                WorkQueueOverflowError,
-                "{name} did not answer within {time} ms, and is out of use until it does; check the device with \
-                 `dml selftest`, wait for it with retrying(), or use the automatic path"
-            ),
-            (false, _) if waits => fail!(
-                WorkQueueOverflowError,
-                "every queue that could take the job ({count} tried) stayed full for {time} ms, which is as long as \
-                 retrying() waits; check the device with `dml selftest`, or raise the platform's timeoutMs"
-            ),
-            (false, _) => fail!(
-                WorkQueueOverflowError,
-                "every queue that could take the job is full ({count} tried); wait for room with the path's \
-                 retrying() or job.retry, or use the automatic path"
-            ),
-        }
+        choices
     }
 }
 
