@@ -4,7 +4,7 @@
 // millisecond for each module. `import` gets a thin module around the same file, so a program
 // that uses both forms has one instance.
 
-import { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'rolldown';
 import { ROOT, runTool } from './run.js';
@@ -81,8 +81,10 @@ function declareTypes(dist) {
     join(dist, 'types'),
   ]);
   // TypeScript wants the types of a CommonJS file to be CommonJS too.
-  cpSync(join(dist, 'types'), join(dist, 'commonjs'), { recursive: true });
-  writeFileSync(join(dist, 'commonjs/package.json'), '{ "type": "commonjs" }\n');
+  writeFileSync(join(dist, 'types/package.json'), '{ "type": "commonjs" }\n');
+  // The ES modules share them, so that a class with private fields is one type however it is loaded.
+  for (const [name, source] of Object.entries(LAYERS))
+    writeFileSync(join(dist, `${name}.d.ts`), `export * from './types/${source}.js';\n`);
 }
 
 export async function bundle(dist) {

@@ -54,7 +54,7 @@ function describePolicy(platform: Platform): string[] {
     platform.automaticQueues.length === 0
       ? [`The automatic path runs everything on ${describeCpu()}.`]
       : [
-          `The automatic path offloads jobs from ${from}${platform.learns ? ' where that pays' : ''},`,
+          `The automatic path offloads jobs from ${from}${platform.adaptive ? ' where that pays' : ''},`,
           `and runs the rest on ${describeCpu()}.`,
         ];
   return reserved.length > 0 ? [...policy, ...advice] : policy;

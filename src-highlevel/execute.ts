@@ -2,7 +2,7 @@
 // call's time is the call itself, so `execute` must be small enough for the engine to inline into its
 // callers, and must make no array of its arguments. The plain way is `executeJob`.
 
-import { type Batch, DirectCall, type Job } from '../src-lowlevel/index.js';
+import { type Batch, DirectCall, type Job, type Platform } from '../src-lowlevel/index.js';
 import { loadBlocks } from './blocks.js';
 import { load, resultOf } from './call.js';
 import { toDifConfig } from './dif-options.js';
@@ -39,7 +39,7 @@ export function execute(
 /** The call's result if it could be done with no job, within `limit` bytes. Otherwise nothing has changed. */
 export function tryDirect(
   plan: Plan,
-  limit: number,
+  limit: number | Platform,
   a: unknown,
   b: unknown,
   c: unknown,
@@ -81,7 +81,7 @@ export function tryStore(
 /** Like `tryDirect`, for the calls that `execute` has no room for. */
 export function tryOtherDirect(
   plan: Plan,
-  limit: number,
+  limit: number | Platform,
   a: unknown,
   b: unknown,
   c: unknown,
@@ -102,21 +102,21 @@ function compared(offset: number): AnyResult {
 }
 
 function executeSlowly(
-  { jobs, numaId }: ExecutionPath,
+  path: ExecutionPath,
   plan: Plan,
   a: unknown,
   b: unknown,
   c: unknown,
   d: unknown,
 ): Result {
+  const jobs = jobsOf(path);
   const isSurplus = d !== undefined || (plan.arity < 3 && c !== undefined);
   const result = isSurplus ? undefined : tryOtherDirect(plan, jobs.blockingLimit(), a, b, c);
-  return result ?? executeJob(jobs, numaId, plan, [a, b, c, d]);
+  return result ?? executeJob(jobs, plan, [a, b, c, d]);
 }
 
-function executeJob(jobs: JobSource, numaId: number | null, plan: Plan, args: unknown[]): Result {
+function executeJob(jobs: JobSource, plan: Plan, args: unknown[]): Result {
   const job = jobs.borrow();
-  job.numaId = numaId;
   const result = load(job, plan, args) ?? run(job, plan);
   jobs.giveBack(job);
   return result;

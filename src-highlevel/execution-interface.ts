@@ -1,11 +1,5 @@
-import { type Allocator, ThreadPool } from '../src-lowlevel/index.js';
+import { type Allocator, type Executor, ThreadPool } from '../src-lowlevel/index.js';
 import { checkOptions, checkSignal } from './checks.js';
-
-/**
- * Is handed a task, and calls it when it likes. The task starts the work and returns a promise that
- * is fulfilled when that has finished, so a limiter such as `p-limit` is an executor as it is.
- */
-export type Executor = (task: () => Promise<void>) => unknown;
 
 /** The parts of an `ExecutionInterface`. */
 export interface ExecutionInterfaceOptions {

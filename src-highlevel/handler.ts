@@ -1,38 +1,78 @@
-import type { Result } from './results.js';
-import { Finished, type Work } from './work.js';
+import { type Job, Status } from '../src-lowlevel/index.js';
+import type { Blocks } from './blocks.js';
+import { refuse, resultOf } from './call.js';
+import type { JobSource } from './jobs.js';
+import type { Plan } from './op.js';
+import { giveWay } from './pacing.js';
+import { type Result, nameOf } from './results.js';
 
 const EMPTY = 'this handler is empty; get one from submit()';
 
+/** A call whose job has been submitted. */
+interface SubmittedCall {
+  readonly plan: Plan;
+  readonly job: Job;
+  readonly blocks: Blocks | undefined;
+  /** Where the job goes back to, if it was borrowed. */
+  readonly lender: JobSource | undefined;
+}
+
+export let handlerOfCall: (call: SubmittedCall) => Handler;
+export let handlerOfResult: (result: Result, isValid: boolean) => Handler;
+
 /**
  * Submitted work. Await it, or block on it with `get()`. It need not be kept: the work and its
- * buffers stay alive until it has finished.
+ * buffers stay alive until it has finished. `new Handler()` is an empty one: invalid, already
+ * finished, with the status `error`.
  */
 export class Handler<Outcome extends Result = Result> implements PromiseLike<Outcome> {
-  readonly #work: Work;
+  /** Let go of once there is a result. */
+  #call: SubmittedCall | undefined;
+  #result: Result | undefined;
+  #isValid = false;
   /** One for all waiting callbacks, so that they run in the order in which they were added. */
-  #ended: Promise<unknown> | undefined;
+  #settled: Promise<unknown> | undefined;
 
-  /** An empty handler: invalid, already finished, with the status `error`. */
-  constructor();
-  /** @internal */
-  constructor(work: Work);
-  constructor(work: Work = new Finished({ status: 'error', message: EMPTY }, false)) {
-    this.#work = work;
+  static {
+    handlerOfCall = (call) => {
+      const handler = new Handler();
+      handler.#call = call;
+      return handler;
+    };
+    handlerOfResult = (result, isValid) => {
+      const handler = new Handler();
+      handler.#result = result;
+      handler.#isValid = isValid;
+      return handler;
+    };
   }
 
   /** Blocks until the work has finished, starting it if its executor has not, and gives the result. */
   get(): Outcome {
-    return this.#work.wait() as Outcome;
+    if (this.#call) this.#take(this.#call.job.wait());
+    return (this.#result ??= { status: 'error', message: EMPTY }) as Outcome;
   }
 
   /** Whether `get()` would return at once. It never blocks. */
   isFinished(): boolean {
-    return this.#work.poll() !== undefined;
+    if (this.#call) this.#take(this.#call.job.check());
+    return this.#call === undefined;
   }
 
   /** Whether the work was accepted. If not, the result says why. */
   valid(): boolean {
-    return this.#work.accepted;
+    return !this.isFinished() || this.#isValid;
+  }
+
+  #take(status: Status): void {
+    if (status === Status.BeingProcessed || this.#call === undefined) return;
+    const { plan, job, blocks, lender } = this.#call;
+    this.#isValid = !job.wasRefused;
+    this.#result = this.#isValid
+      ? resultOf(plan, status, job, blocks)
+      : refuse(plan, nameOf(status), job.message);
+    this.#call = undefined;
+    lender?.giveBack(job);
   }
 
   /** Makes it awaitable. It is fulfilled with the result, whatever the status. */
@@ -45,9 +85,9 @@ export class Handler<Outcome extends Result = Result> implements PromiseLike<Out
       typeof onFulfilled === 'function'
         ? onFulfilled
         : (result: Outcome) => result as unknown as Fulfilled;
-    return (this.#ended ??= this.#work.ended()).then(() => {
+    return (this.#settled ??= this.#call?.job.settled() ?? giveWay()).then(() => {
       // A loop that awaits this again and again must be paced afresh.
-      this.#ended = undefined;
+      this.#settled = undefined;
       return give(this.get());
     }, onRejected);
   }

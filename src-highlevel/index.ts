@@ -15,6 +15,7 @@ export type {
   Allocator,
   Bytes,
   EmulateOptions,
+  Executor,
   OpenOptions,
   QueueInfo,
   ThreadPoolOptions,
@@ -33,11 +34,7 @@ export { crc32c, crc64nvme } from './checksums/sync.js';
 export type { DifCheckOptions, DifInsertOptions, DifUpdateOptions } from './dif-options.js';
 export { DmlError, assertOk } from './error.js';
 export { execute } from './execute.js';
-export {
-  ExecutionInterface,
-  type ExecutionInterfaceOptions,
-  type Executor,
-} from './execution-interface.js';
+export { ExecutionInterface, type ExecutionInterfaceOptions } from './execution-interface.js';
 export { Handler } from './handler.js';
 export type { Op } from './op.js';
 export {

@@ -2,7 +2,6 @@
 
 import { type Allocator, Job, Path, Platform } from '../src-lowlevel/index.js';
 
-const UNKNOWN = -1;
 /** Above any size that runs in one go, and small enough to be an integer to the engine. */
 const NO_LIMIT = 2 ** 30 - 1;
 const MOST_SPARES = 64;
@@ -13,67 +12,62 @@ export function unload(job: Job): void {
   job.batch = job.threadPool = null;
 }
 
-/** The jobs of one kind of path on one platform. They are reused, so most calls allocate none. */
+/** Where a path's jobs run. */
+interface Route {
+  readonly kind: Path;
+  readonly platform?: Platform;
+  readonly numaId?: number;
+  readonly retry?: boolean;
+}
+
+/** The jobs of one path. They are reused, so most calls allocate none. */
 export class JobSource {
   readonly #kind: Path;
-  readonly #platform: Platform | undefined;
-  readonly #retries: boolean;
-  readonly #spares: Job[] = [];
-  #cpuLimit = UNKNOWN;
-  #blockingLimit = UNKNOWN;
+  readonly #route: Route;
+  readonly #spares: Job[];
 
-  constructor(kind: Path, platform?: Platform, retries = false) {
-    this.#kind = kind;
-    this.#platform = platform;
-    this.#retries = retries;
+  constructor(route: Route, spares: Job[] = []) {
+    this.#kind = route.kind;
+    this.#route = route;
+    this.#spares = spares;
   }
 
-  on(platform: Platform): JobSource {
-    return new JobSource(this.#kind, platform, this.#retries);
+  /** A path is often derived anew for each call, so it shares its jobs unless its platform differs. */
+  with(changes: Partial<Route>): JobSource {
+    return new JobSource({ ...this.#route, ...changes }, changes.platform ? [] : this.#spares);
   }
 
-  retrying(): JobSource {
-    return new JobSource(this.#kind, this.#platform, true);
+  /** The `limit` of a blocking `DirectCall`. */
+  blockingLimit(): number | Platform {
+    return this.#kind === Path.Software ? NO_LIMIT : this.#offloadingLimit();
   }
 
-  /** The most bytes that are sure to run on the CPU. */
+  #offloadingLimit(): number | Platform {
+    return this.#kind === Path.Hardware ? 0 : (this.#route.platform ?? Platform.host());
+  }
+
+  /** The most bytes that are sure to run on the CPU, however they are called. */
   cpuLimit(): number {
-    return this.#cpuLimit === UNKNOWN ? (this.#cpuLimit = this.#findCpuLimit()) : this.#cpuLimit;
-  }
-
-  #findCpuLimit(): number {
-    if (this.#kind !== Path.Auto) return this.#kind === Path.Software ? NO_LIMIT : 0;
-    const { automaticQueues, offloadThreshold } = this.#platform ?? Platform.host();
-    const offloads = automaticQueues.length > 0;
-    return offloads ? Math.min(Math.max(offloadThreshold - 1, 0), NO_LIMIT) : NO_LIMIT;
-  }
-
-  /**
-   * Like `cpuLimit`, for the direct call that a blocking call is about to make. A platform that learns
-   * sets no limit, and judges that one call itself.
-   */
-  blockingLimit(): number {
-    return this.#blockingLimit === UNKNOWN ? this.#findBlockingLimit() : this.#blockingLimit;
-  }
-
-  #findBlockingLimit(): number {
-    const limit = this.cpuLimit();
-    const mayOffload = this.#kind === Path.Auto && limit < NO_LIMIT;
-    const platform = mayOffload ? (this.#platform ?? Platform.host()) : undefined;
-    if (!platform?.learns) return (this.#blockingLimit = limit);
-    platform.vetNextDirectCall();
-    return NO_LIMIT;
+    const limit = this.blockingLimit();
+    if (typeof limit === 'number') return limit;
+    return limit.automaticQueues.length > 0 ? Math.max(limit.offloadThreshold - 1, 0) : NO_LIMIT;
   }
 
   create(allocator?: Allocator): Job {
-    const job = new Job(this.#kind, this.#platform, allocator);
-    job.retry = this.#retries;
-    return job;
+    return this.#routed(new Job(this.#kind, this.#route.platform, allocator));
   }
 
   /** A job for the caller alone. One that is never given back, as after an error, is just collected. */
   borrow(): Job {
-    return this.#spares.pop() ?? this.create();
+    const spare = this.#spares.pop();
+    return spare ? this.#routed(spare) : this.create();
+  }
+
+  #routed(job: Job): Job {
+    if (this.#kind === Path.Software) return job;
+    job.numaId = this.#route.numaId;
+    job.retry = this.#route.retry ?? false;
+    return job;
   }
 
   /** Takes back a borrowed job that is not running. */

@@ -7,22 +7,3 @@ const pacer = new Job(Path.Software);
 export function giveWay(): Promise<unknown> {
   return pacer.settled();
 }
-
-const LONGEST_STRIDE = 32;
-let stride = 1;
-let untilQuestion = 0;
-let askedAt = 0;
-let answer: Promise<unknown>;
-
-/**
- * The same for calls that cost no more than asking would. Several in a row share one answer, so they
- * all wait if it says so. The faster they come, the more of them do.
- */
-export function giveWayCheaply(): Promise<unknown> {
-  if (--untilQuestion > 0) return answer;
-  const now = Date.now();
-  answer = giveWay();
-  untilQuestion = stride = now === askedAt ? Math.min(2 * stride, LONGEST_STRIDE) : 1;
-  askedAt = now;
-  return answer;
-}

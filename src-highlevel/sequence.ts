@@ -16,7 +16,7 @@ import {
 const NO_BLOCKS = 'a sequence cannot hold a call with perBlock; run it by itself';
 
 /** These jobs carry each added call's fields to its slot. They never run. */
-const carriers = new JobSource(Path.Software);
+const carriers = new JobSource({ kind: Path.Software });
 
 /** Calls that `batch` runs as one job, in order on the CPU and between fences on a device. It is reusable. */
 export class Sequence {

@@ -1,17 +1,14 @@
-import { Status, ThreadPool, byteLength } from '../src-lowlevel/index.js';
-import { ABORTED } from './abort.js';
+import { ThreadPool, byteLength } from '../src-lowlevel/index.js';
 import { loadBlocks } from './blocks.js';
-import { load, refuse, resultOf } from './call.js';
-import { Deferred } from './deferred.js';
+import { load } from './call.js';
 import { tryDirect, tryOtherDirect } from './execute.js';
 import { ExecutionInterface } from './execution-interface.js';
 import { HAND_OVER_BYTES } from './generated/limits.js';
-import { Handler } from './handler.js';
-import { unload } from './jobs.js';
+import { type Handler, handlerOfCall, handlerOfResult } from './handler.js';
+import { type JobSource, unload } from './jobs.js';
 import { type Op, type Plan, planOf } from './op.js';
 import { type ExecutionPath, jobsOf } from './paths.js';
 import type { Result } from './results.js';
-import { type Call, Finished, Running, type Work, refused, start } from './work.js';
 
 const PLAIN = new ExecutionInterface();
 
@@ -36,19 +33,17 @@ export function submit<Args extends unknown[], Outcome extends Result>(
   ...args: NoInfer<WithInterface<Args>>
 ): Handler<Outcome>;
 export function submit(path: ExecutionPath, op: Op, ...args: unknown[]): Handler {
-  const limit = Math.min(jobsOf(path).cpuLimit(), HAND_OVER_BYTES);
+  const jobs = jobsOf(path);
   const plan = planOf(op);
   const last = args[args.length - 1];
-  if (last instanceof ExecutionInterface)
-    return new Handler(submitJob(path, plan, args.slice(0, -1), last));
+  if (last instanceof ExecutionInterface) return submitJob(jobs, plan, args.slice(0, -1), last);
+  const limit = Math.min(jobs.cpuLimit(), HAND_OVER_BYTES);
   const result =
     args.length > plan.arity || isBeyond(limit, args[plan.scalarAt === 0 ? 1 : 0])
       ? undefined
       : (tryDirect(plan, limit, args[0], args[1], args[2]) ??
         tryOtherDirect(plan, limit, args[0], args[1], args[2]));
-  return new Handler(
-    result ? new Finished(result, true, true) : submitJob(path, plan, args, PLAIN),
-  );
+  return result ? handlerOfResult(result, true) : submitJob(jobs, plan, args, PLAIN);
 }
 
 /** Saves large work a native call that would only decline it. */
@@ -57,43 +52,23 @@ function isBeyond(limit: number, view: unknown): boolean {
 }
 
 function submitJob(
-  { jobs, numaId }: ExecutionPath,
+  jobs: JobSource,
   plan: Plan,
   args: unknown[],
   { executor, allocator, signal }: ExecutionInterface,
-): Work {
-  const lender = allocator || typeof executor === 'function' ? undefined : jobs;
-  const call: Call = {
-    plan,
-    job: lender?.borrow() ?? jobs.create(allocator),
-    lender,
-    blocks: undefined,
-  };
-  call.job.numaId = numaId;
-  const refusal =
-    load(call.job, plan, args) ??
-    (signal?.aborted ? refuse(plan, 'execution_failed', ABORTED) : undefined);
-  const work = refusal ? refused(call, refusal) : dispatch(call, executor, signal);
-  if (work instanceof Running) {
-    // The low level keeps the buffers for as long as the work needs them, and no longer.
-    unload(call.job);
-    if (signal) work.heed(signal);
+): Handler {
+  const lender = allocator ? undefined : jobs;
+  const job = lender?.borrow() ?? jobs.create(allocator);
+  const refusal = load(job, plan, args);
+  if (refusal) {
+    lender?.giveBack(job);
+    return handlerOfResult(refusal, false);
   }
-  return work;
-}
-
-function dispatch(
-  call: Call,
-  executor: ExecutionInterface['executor'],
-  signal: AbortSignal | undefined,
-): Work {
-  const { plan, job } = call;
-  call.blocks = loadBlocks(job, plan);
+  const blocks = loadBlocks(job, plan);
   if (executor instanceof ThreadPool) job.threadPool = executor;
-  if (typeof executor !== 'function') return start(call);
-  const verdict = job.validate();
-  // A sequence that is still running may have ended by the time that the task is called.
-  return verdict === Status.Ok || verdict === Status.BeingProcessed
-    ? new Deferred(call, executor, signal)
-    : refused(call, resultOf(plan, verdict, job));
+  const starter = typeof executor === 'function' ? executor : undefined;
+  job.submit(starter || signal ? { executor: starter, signal } : undefined);
+  // The low level keeps the buffers for as long as the work needs them, and no longer.
+  unload(job);
+  return handlerOfCall({ plan, job, blocks, lender });
 }

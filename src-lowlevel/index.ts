@@ -25,7 +25,8 @@ export { DirectCall } from './jobs/direct.js';
 export type { DifConfig } from './jobs/dif-config.js';
 export type { TaskFields } from './jobs/fields.js';
 export type { FieldNames } from './jobs/names.js';
-export { Job } from './jobs/job.js';
+export type { Executor } from './background/submission.js';
+export { Job, type SubmitOptions } from './jobs/job.js';
 export type {
   EmulateOptions,
   Exchange,

@@ -2,7 +2,7 @@
 
 import type { Readable } from 'node:stream';
 import { type Bytes, byteLength } from '../../src-lowlevel/index.js';
-import { unlessAborted } from '../abort.js';
+import { AbortableWaits } from '../abort.js';
 import { giveWay } from '../pacing.js';
 
 /** What is used of a `Blob` or a `File`. */
@@ -163,10 +163,11 @@ function checkIntact(chunk: Bytes): Bytes {
 export async function* viewsOf(source: unknown, signal?: AbortSignal): AsyncGenerator<Bytes> {
   const cursor = cursorOf(typeof source === 'string' || isBlob(source) ? [source] : source);
   if (isReadOnce(source)) claimed.add(source);
+  const waits = signal && new AbortableWaits(signal);
   let hasEnded = false;
   try {
     for (;;) {
-      const { done, value } = await unlessAborted(Promise.resolve(cursor.next()), signal);
+      const { done, value } = await (waits ? waits.for(cursor.next()) : cursor.next());
       if ((hasEnded = done === true)) return;
       if (typeof value === 'string') yield* piecesOfString(value);
       else if (isBytes(value)) yield checkIntact(value);
@@ -176,6 +177,7 @@ export async function* viewsOf(source: unknown, signal?: AbortSignal): AsyncGene
       await giveWay();
     }
   } finally {
+    waits?.close();
     void close(cursor, hasEnded);
   }
 }

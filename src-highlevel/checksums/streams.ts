@@ -4,6 +4,7 @@ import type { TransformCallback } from 'node:stream';
 import { checkOptions } from '../checks.js';
 import { type Algorithm, CRC32C, CRC64NVME } from './algorithms.js';
 import { sumView } from './async.js';
+import type { HashAlgorithm } from './hash.js';
 
 // An `import` would also load every lazy part of the module, which doubles our start-up time.
 const { Transform } = process.getBuiltinModule('node:stream');
@@ -30,8 +31,10 @@ export class CrcStream<Value> extends Transform {
   readonly #algorithm: Algorithm<Value>;
   #value: Value;
 
-  /** @internal */
-  constructor(algorithm: Algorithm<Value>, options: Crc32cStreamOptions | Crc64NvmeStreamOptions) {
+  constructor(name: HashAlgorithm, options: Crc32cStreamOptions | Crc64NvmeStreamOptions) {
+    const algorithm = (name === 'crc32c'
+      ? CRC32C
+      : CRC64NVME) as Algorithm<unknown> as Algorithm<Value>;
     checkOptions(options, OPTION_NAMES);
     const { seed = algorithm.empty, highWaterMark } = options;
     super({ highWaterMark });
@@ -44,7 +47,6 @@ export class CrcStream<Value> extends Transform {
     return this.#value;
   }
 
-  /** @internal */
   override _transform(chunk: Buffer, _encoding: BufferEncoding, done: TransformCallback): void {
     const passOn = (value: Value): void => {
       this.#value = value;
@@ -58,13 +60,13 @@ export class CrcStream<Value> extends Transform {
 /** Passes its input through unchanged, and keeps the CRC-32C of it. */
 export class Crc32cStream extends CrcStream<number> {
   constructor(options: Crc32cStreamOptions = {}) {
-    super(CRC32C, options);
+    super('crc32c', options);
   }
 }
 
 /** Passes its input through unchanged, and keeps the CRC-64/NVME of it. */
 export class Crc64NvmeStream extends CrcStream<bigint> {
   constructor(options: Crc64NvmeStreamOptions = {}) {
-    super(CRC64NVME, options);
+    super('crc64nvme', options);
   }
 }

@@ -4,7 +4,7 @@ import { alloc, runtimeInfo } from '../../src-lowlevel/index.js';
 import { throwIfAborted } from '../abort.js';
 import { ExecutionInterface } from '../execution-interface.js';
 import { giveWay } from '../pacing.js';
-import { type ExecutionPath, software } from '../paths.js';
+import { type ExecutionPath, jobsOf, software } from '../paths.js';
 import { Calls } from './calls.js';
 import { SPAN_BYTES, type Span, WORD_BYTES, spanAt } from './format.js';
 import type { Operand } from './operand.js';
@@ -81,7 +81,7 @@ function* windowsOf(length: number): Generator<Span[]> {
 
 /** Visits every span, and takes the results in order. Nothing is still running once it has settled. */
 export async function sweep({ operands, path, signal }: Sweep, visit: Visit): Promise<void> {
-  const isOnCpu = path.jobs.cpuLimit() >= CALLS_PER_WINDOW * SPAN_BYTES;
+  const isOnCpu = jobsOf(path).cpuLimit() >= CALLS_PER_WINDOW * SPAN_BYTES;
   // Several windows at once may fill a queue, and a lane's fresh pages fault.
   const workPath = isOnCpu ? path : path.retrying();
   const custom = new ExecutionInterface({ signal });

@@ -3,7 +3,7 @@
 import * as Word from '../generated/words.js';
 import { allocateWords } from '../memory/word-memory.js';
 import { type Bytes, makeView } from '../memory/views.js';
-import { call } from '../native/session.js';
+import { callBlock } from '../native/session.js';
 
 export const DESCRIPTOR_BYTES = 4 * (Word.RECORD - Word.DESCRIPTOR);
 export const RECORD_BYTES = 4 * (Word.CALL_WORDS - Word.RECORD);
@@ -22,7 +22,7 @@ export function copyOf(bytes: ArrayLike<number>): Buffer<ArrayBuffer> {
 /** The words of the exchange that the last native call left in the call block. */
 export function saveExchange(): Uint32Array {
   const words = allocateWords(Word.CALL_WORDS - Word.DESCRIPTOR, undefined);
-  for (let at = 0; at < words.length; at++) words[at] = call[Word.DESCRIPTOR + at]!;
+  for (let at = 0; at < words.length; at++) words[at] = callBlock[Word.DESCRIPTOR + at]!;
   return words;
 }
 

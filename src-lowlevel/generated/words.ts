@@ -27,7 +27,7 @@ export const DELTA_SIZE = 28;
 export const JOB_WORDS = 30;
 /** A direct call's answer, as an aligned 64-bit float. */
 export const DIRECT_ANSWER = 30;
-/** The most bytes that a direct call may take on. */
+/** The most bytes that a direct call may take on without asking its platform. */
 export const DIRECT_LIMIT = 32;
 /** Where and how the job runs starts here. */
 export const PATH = 33;
@@ -40,31 +40,31 @@ export const THREAD_POOL = 38;
 export const WAIT_MODE = 39;
 export const BATCH_LENGTH = 40;
 export const PREPARED_BATCH = 41;
-/** JavaScript's number for a submitted job. */
-export const TICKET = 42;
+/** The id of the submitted job that a call is about. */
+export const SUBMISSION = 42;
 /** The `REPLY_` bits, which say what the call has written; 0 for a refusal. */
 export const REPLY = 43;
 /** The handle under which a batch has just been kept ready. */
 export const NEWLY_PREPARED_BATCH = 44;
-/** A job that has finished and has not been dismissed. */
-export const FINISHED_TICKET = 45;
+/** The id that the next job to be submitted gets. */
+export const NEXT_SUBMISSION = 45;
 /** In a reply: 0, unless a device that missed its timeout can still reach the job's memory. */
 export const OVERDUE_LOAN = 46;
-/** The jobs that keep the event loop alive. Only native code raises it from 0. */
-export const AWAITED_JOBS = 47;
+/** The jobs that had finished by the last submission, and have not been collected. */
+export const UNCOLLECTED = 47;
 export const QUEUE = 48;
 /** The one that was sent, or is to be. */
 export const DESCRIPTOR = 49;
 export const RECORD = 65;
 export const CALL_WORDS = 73;
 
-/** In a word that names a handle, a ticket, a node, a queue or a wait mode. */
+/** In a word that names a handle, a submission, a node, a queue or a wait mode. */
 export const NONE = 4294967295;
 /** The job ran, or began to. */
 export const REPLY_ACCEPTED = 1;
 /** The job is still running. */
 export const REPLY_PENDING = 2;
-/** No job was ever submitted under the ticket. */
+/** No job has the id. */
 export const REPLY_UNKNOWN = 4;
 /** The job changes its `result` and `offset`. */
 export const REPLY_RESULT = 8;
@@ -78,7 +78,5 @@ export const REPLY_EXCHANGE = 64;
 export const REPLY_CRC64 = 128;
 /** The hardware path waits for room, and goes on after page faults. */
 export const ROUTING_RETRY = 1;
-/** The next direct call declines work that the platform's automatic path would offload. */
-export const ROUTING_DIRECT = 2;
 export const MAX_BATCH_SLOTS = 4194304;
 export const DECLINED = -2;

@@ -1,10 +1,11 @@
 import { checkUint32, checkUint64 } from '../checks.js';
 import { Flag, Operation } from '../generated/constants.js';
-import type { Batch } from './batch.js';
+import { type Batch, slotsOf } from './batch.js';
 import { type DifConfig, writeDifConfig } from './dif-config.js';
-import { writeBigint } from './fields.js';
-import type { Calls } from '../native/addon.js';
-import { call, calls } from '../native/session.js';
+import { writeBigint } from './wide-words.js';
+import type { BareFunctions } from '../native/addon.js';
+import { Platform, platformHandle } from '../platforms/platform.js';
+import { callBlock, native } from '../native/session.js';
 import { CAN_BE_IMMUTABLE, type View, areBytes, isImmutable, lengthOf } from '../memory/views.js';
 import * as Word from '../generated/words.js';
 
@@ -21,12 +22,12 @@ const OPERATIONS: number[] = [
 ];
 const { DECLINED } = Word;
 
-const direct = guarded(calls.direct);
+const direct = guarded(native.direct);
 /** It takes each element for a byte, which is safe for any view but right only for views of bytes. */
-const directOnBytes = guarded(calls.directOnBytes);
-const answer = new Float64Array(call.buffer, 4 * Word.DIRECT_ANSWER, 1);
+const directOnBytes = guarded(native.directOnBytes);
+const answer = new Float64Array(callBlock.buffer, 4 * Word.DIRECT_ANSWER, 1);
 const [pattern, seed64, value64] = [Word.PATTERN, Word.CRC64_SEED, Word.CRC_VALUE].map(
-  (at) => new BigUint64Array(call.buffer, 4 * at, 1),
+  (at) => new BigUint64Array(callBlock.buffer, 4 * at, 1),
 ) as [BigUint64Array, BigUint64Array, BigUint64Array];
 
 type Scalar = 'crc' | 'crc64' | 'pattern' | 'difConfig';
@@ -90,26 +91,27 @@ export class DirectCall {
    * Runs it. It declines a bare `SharedArrayBuffer`, a job that would be refused, one large enough to
    * be shared among threads, a DIF check that fails, and a CRC-64.
    *
-   * @param limit The most bytes to take on.
+   * @param limit The most bytes to take on; or a platform, to take on what its automatic path would
+   * keep on the CPU in a blocking call.
    * @param scalar The pattern, the CRC's seed or the `difConfig`; 0 if the operation has none.
    * @param first The views that the operation uses, in the order of a job's fields.
    * @returns `DECLINED`; or the CRC; or a comparison's offset, which is -1 for equal; or else 0.
    */
   run(
-    limit: number,
+    limit: number | Platform,
     scalar: number | bigint | DifConfig,
     first: unknown,
     second?: unknown,
     third?: unknown,
   ): number {
     // The engine inlines this into its callers only while it stays as short as it is.
-    const block = call;
+    const block = callBlock;
     const kind = this.#scalar;
     if (kind === 'crc') block[Word.CRC_SEED] = checkUint32('seed', scalar);
     else if (!loadOtherScalar(kind, scalar)) return DECLINED;
     block[Word.OPERATION] = this.#operation;
     block[Word.FLAGS] = this.#flags;
-    block[Word.DIRECT_LIMIT] = checkUint32('limit', limit);
+    loadLimit(limit);
     if (areBytes(first, second, third)) directOnBytes(first, second, third);
     else direct(first, second, third);
     return answer[0]!;
@@ -117,16 +119,16 @@ export class DirectCall {
 
   /** Like `run`, for a CRC with `Flag.Crc64`. It gives `undefined` where that would decline. */
   runCrc64(
-    limit: number,
+    limit: number | Platform,
     seed: bigint,
     source: unknown,
     destination?: unknown,
   ): bigint | undefined {
     if (this.#scalar !== 'crc64') return undefined;
     seed64[0] = checkUint64('seed', seed);
-    call[Word.OPERATION] = this.#operation;
-    call[Word.FLAGS] = this.#flags;
-    call[Word.DIRECT_LIMIT] = checkUint32('limit', limit);
+    callBlock[Word.OPERATION] = this.#operation;
+    callBlock[Word.FLAGS] = this.#flags;
+    loadLimit(limit);
     if (areBytes(source, destination, undefined)) directOnBytes(source, destination, undefined);
     else direct(source, destination, undefined);
     return answer[0] === DECLINED ? undefined : value64[0];
@@ -158,17 +160,18 @@ export class DirectCall {
     if (writes && isImmutable(destination)) return false;
     if (this.#scalar === 'pattern') checkUint64('pattern', scalar);
     else checkUint32('seed', scalar);
-    if (!batch.canSet(index)) return false;
+    const slots = slotsOf(batch);
+    if (index >>> 0 !== index || slots.obstacle(index)) return false;
 
     const source = operation === Fill ? null : (first as View);
-    const slot = batch.open(
+    const slot = slots.open(
       index,
       source,
       operation === Compare ? destination : null,
       writes ? destination : null,
       null,
     );
-    const { words } = batch;
+    const { words } = slots;
     words[slot + Word.FLAGS] = this.#flags;
     words[slot + Word.SOURCE_LENGTH] = source === null ? 0 : length;
     words[slot + Word.DESTINATION_LENGTH] = writes ? length : 0;
@@ -179,26 +182,38 @@ export class DirectCall {
   }
 }
 
+function loadLimit(limit: number | Platform): void {
+  if (typeof limit !== 'number' || limit >>> 0 !== limit) return loadPlatform(limit);
+  callBlock[Word.DIRECT_LIMIT] = limit;
+  callBlock[Word.PLATFORM] = Word.NONE;
+}
+
+function loadPlatform(limit: unknown): void {
+  if (!(limit instanceof Platform)) return void checkUint32('limit', limit);
+  callBlock[Word.DIRECT_LIMIT] = 0;
+  callBlock[Word.PLATFORM] = platformHandle(limit);
+}
+
 /** False if `run` does not take this kind. */
 function loadOtherScalar(kind: Scalar, scalar: unknown): boolean {
   if (kind === 'pattern') pattern[0] = checkUint64('pattern', scalar);
-  else if (kind === 'difConfig') writeDifConfig(call, scalar as DifConfig);
+  else if (kind === 'difConfig') writeDifConfig(callBlock, scalar as DifConfig);
   return kind !== 'crc64';
 }
 
 /** The same native call, which declines to write to an immutable buffer where there are any. */
-function guarded(native: Calls['direct']): Calls['direct'] {
-  if (!CAN_BE_IMMUTABLE) return native;
+function guarded(run: BareFunctions['direct']): BareFunctions['direct'] {
+  if (!CAN_BE_IMMUTABLE) return run;
   const isFixed = (view: unknown): boolean =>
     typeof view === 'object' && lengthOf(view) > 0 && isImmutable(view as View);
   return (first, second, third) => {
-    const operation = call[Word.OPERATION];
+    const operation = callBlock[Word.OPERATION];
     if (
       operation === Fill
         ? isFixed(first)
         : operation !== Compare && (isFixed(second) || isFixed(third))
     )
       answer[0] = DECLINED;
-    else native(first, second, third);
+    else run(first, second, third);
   };
 }

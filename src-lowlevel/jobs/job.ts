@@ -1,22 +1,31 @@
-import type { BatchCall, Call } from '../native/addon.js';
-import { Batch, MEMORY_GONE, STILL_RUNNING } from './batch.js';
-import { checkInteger, checkUint32, wrongType } from '../checks.js';
+import { paced } from '../background/event-loop.js';
+import { type Executor, Submission, collectFinished } from '../background/submission.js';
+import { checkInteger, checkKeys, checkUint32, wrongType } from '../checks.js';
 import { readExchange, saveExchange } from '../descriptors/bytes.js';
-import { Flag, Operation, Path, Status, WaitMode } from '../generated/constants.js';
-import { FIELD_NAMES, Fields, readWide, writeBigint } from './fields.js';
-import type { QueueInfo } from '../platforms/types.js';
-import { Platform } from '../platforms/platform.js';
-import { call, calls, session } from '../native/session.js';
-import { Flight, collectFinished, prepareToSubmit } from './flight.js';
-import type { FieldNames } from './names.js';
-import { withTimersRun } from './turns.js';
-import { ThreadPool } from '../platforms/thread-pool.js';
-import type { Allocator } from '../memory/word-memory.js';
+import { Operation, Path, Status, WaitMode } from '../generated/constants.js';
 import * as Word from '../generated/words.js';
+import type { Allocator } from '../memory/word-memory.js';
+import { callBlock, native, session } from '../native/session.js';
+import { Platform } from '../platforms/platform.js';
+import { ThreadPool } from '../platforms/thread-pool.js';
+import { Batch, slotsOf } from './batch.js';
+import { FIELD_NAMES, Fields, inputsOf } from './fields.js';
+import type { Inputs } from './inputs.js';
+import { Outcome } from './outcome.js';
+import { MEMORY_GONE } from './slots.js';
+import { readWide, writeBigint } from './wide-words.js';
+
+/** When a submitted job starts and stops. */
+export interface SubmitOptions {
+  /** Decides when it starts. Until then `check` gives `BeingProcessed`, and `wait` starts it. */
+  executor?: Executor | undefined;
+  /** Aborting it cancels the job. */
+  signal?: AbortSignal | undefined;
+}
 
 const { Ok, BeingProcessed } = Status;
-const { execute, submit, validate, describe } = calls;
-const OUTPUTS = Word.REPLY_CRC | Word.REPLY_CRC64 | Word.REPLY_RESULT | Word.REPLY_DELTA;
+const SUBMIT_KEYS = ['executor', 'signal'];
+const INSPECT: unique symbol = Symbol.for('nodejs.util.inspect.custom');
 
 function waitModeWord(mode: WaitMode | undefined): number {
   return mode === undefined
@@ -24,10 +33,14 @@ function waitModeWord(mode: WaitMode | undefined): number {
     : checkInteger('waitMode', mode, WaitMode.BusyPoll, WaitMode.Umwait);
 }
 
-/** An unknown name gets a position that no queue has. */
-function positionOf(name: string, queues: readonly QueueInfo[]): number {
-  const position = queues.findIndex((queue) => queue.name === name);
-  return position < 0 ? queues.length : position;
+function checkSubmitOptions(options: SubmitOptions): SubmitOptions {
+  checkKeys('options', options, SUBMIT_KEYS);
+  const { executor, signal } = options;
+  if (executor !== undefined && typeof executor !== 'function')
+    throw wrongType('executor', 'a function that is handed a task', executor);
+  if (signal !== undefined && typeof signal?.addEventListener !== 'function')
+    throw wrongType('signal', 'an AbortSignal', signal);
+  return { executor, signal };
 }
 
 /**
@@ -35,28 +48,13 @@ function positionOf(name: string, queues: readonly QueueInfo[]): number {
  * and read its outputs; then run it again as often as you like.
  */
 export class Job extends Fields {
-  readonly #path: number;
-  readonly #platform: Platform | undefined;
-  /** The platform of the last run. The host's changes if it is closed. */
-  #platformUsed: Platform | undefined;
+  readonly #inputs: Inputs;
+  #outcome: Outcome;
   #batch: Batch | null = null;
-  #numaId: number | null = null;
-  #onlyQueue: string | null = null;
-  #retry = false;
-  #threadPool: ThreadPool | null = null;
-
-  #hasRun = false;
+  /** The last run, if it was submitted. */
+  #submission: Submission | null = null;
   /** Whether the last run was one, whatever the fields say by now. */
   #isDrain = false;
-  /** Whether the last run left anything in the fields for its caller to read. */
-  #hasOutputs = false;
-  #status: Status = Ok;
-  #message = '';
-  /** The first exchange of the last run, if a device took part. */
-  #device: { queue: string; exchange: Uint32Array } | null = null;
-
-  /** The last submission, until its outcome has been seen. */
-  #flight: Flight | null = null;
 
   /**
    * @param path Where it may run.
@@ -64,11 +62,12 @@ export class Job extends Fields {
    * @param allocator Supplies the memory for its fields.
    */
   constructor(path: Path = Path.Auto, platform?: Platform, allocator?: Allocator) {
-    super(allocator);
-    this.#path = checkUint32('path', path);
+    checkUint32('path', path);
     if (platform !== undefined && !(platform instanceof Platform))
       throw wrongType('platform', 'a Platform', platform);
-    this.#platform = platform;
+    super(path, platform, allocator);
+    this.#inputs = inputsOf(this);
+    this.#outcome = new Outcome(this.#inputs.words);
   }
 
   /** The tasks of a Batch operation. */
@@ -79,24 +78,25 @@ export class Job extends Fields {
     if (batch !== null && !(batch instanceof Batch))
       throw wrongType('batch', 'a Batch or null', batch);
     this.#batch = batch;
+    this.#inputs.slots = null;
   }
 
   /** The only NUMA node whose devices it may use; with `null`, the calling thread's socket. */
   get numaId(): number | null {
-    return this.#numaId;
+    return this.#inputs.numaId;
   }
   set numaId(node: number | null | undefined) {
-    this.#numaId = node === null || node === undefined ? null : checkUint32('numaId', node);
+    this.#inputs.numaId = node === null || node === undefined ? null : checkUint32('numaId', node);
   }
 
   /** The name of the only queue that it may use, whatever `numaId` says; with `null`, any. */
   get onlyQueue(): string | null {
-    return this.#onlyQueue;
+    return this.#inputs.onlyQueue;
   }
   set onlyQueue(name: string | null) {
     if (name !== null && typeof name !== 'string')
       throw wrongType('onlyQueue', "a name such as 'wq0.0', or null", name);
-    this.#onlyQueue = name;
+    this.#inputs.onlyQueue = name;
   }
 
   /**
@@ -104,100 +104,99 @@ export class Job extends Fields {
    * the pages and sends the rest again.
    */
   get retry(): boolean {
-    return this.#retry;
+    return this.#inputs.retry;
   }
   set retry(retry: boolean) {
     if (typeof retry !== 'boolean') throw wrongType('retry', 'true or false', retry);
-    this.#retry = retry;
+    this.#inputs.retry = retry;
   }
 
   /** The threads that do its CPU work; with `null`, the package's own. */
   get threadPool(): ThreadPool | null {
-    return this.#threadPool;
+    return this.#inputs.threadPool;
   }
   set threadPool(pool: ThreadPool | null) {
     if (pool !== null && !(pool instanceof ThreadPool))
       throw wrongType('threadPool', 'a ThreadPool or null', pool);
-    this.#threadPool = pool;
+    this.#inputs.threadPool = pool;
   }
 
   /** 0 for equal, 1 for different, 2 for a delta's overflow; or bits of `DifResult`. */
   get result(): number {
-    return this.words[Word.RESULT]!;
+    return this.#inputs.words[Word.RESULT]!;
   }
 
   /** The byte offset of the first difference or bad block, or a delta's first word index. */
   get offset(): number {
-    return readWide(this.words, Word.OFFSET);
+    return readWide(this.#inputs.words, Word.OFFSET);
   }
 
   /** How far the last run got if it stopped early, and otherwise 0. A batch counts the tasks that ran. */
   get bytesCompleted(): number {
-    return readWide(this.words, Word.BYTES_COMPLETED);
+    return readWide(this.#inputs.words, Word.BYTES_COMPLETED);
   }
 
   /** The queue that took the last run's first part, such as `'wq0.0'`; `null` for the CPU. */
   get queue(): string | null {
-    return this.#device?.queue ?? null;
+    return this.#outcome.device?.queue ?? null;
   }
 
   /** Why the last run failed, and what to do about it; empty if it did not. */
   get message(): string {
-    return this.#message;
+    return this.#outcome.message;
+  }
+
+  /** Whether the last run was turned away, or cancelled before it started, and so changed nothing. */
+  get wasRefused(): boolean {
+    return this.#outcome.wasRefused;
   }
 
   /** Runs the job, and returns when it has finished. */
   execute(waitMode?: WaitMode): Status {
     const mode = waitModeWord(waitMode);
-    if (this.#flight !== null && this.check() === BeingProcessed) return BeingProcessed;
-    const batch = this.#batchToRun();
-    const obstacle = this.#load(batch, mode);
-    if (obstacle !== undefined) return obstacle;
-    this.#noteGiven();
-    this.#invoke(execute, calls.executeBatch, batch);
-    const status = this.takeReply(batch, this.names);
-    this.#collectIfDrain();
-    return status;
+    if (this.#isBusy()) return BeingProcessed;
+    const inputs = this.#beginRun();
+    const obstacle = inputs.obstacle();
+    if (obstacle) return this.#outcome.refuse(obstacle.status, obstacle.message);
+    inputs.execute(mode);
+    this.#outcome.take(inputs);
+    this.#collectAfterDrain();
+    return this.#outcome.current();
   }
 
   /**
    * Starts the job. `Ok` means that it was accepted; `check`, `wait` or `settled` gives its outcome.
    * Its fields are captured, so changing them meanwhile affects only the next run.
    */
-  submit(): Status {
-    if (this.check() === BeingProcessed) return BeingProcessed;
-    prepareToSubmit();
-    const batch = this.#batchToRun();
-    const obstacle = this.#load(batch, Word.NONE);
-    if (obstacle !== undefined) return obstacle;
-    this.#noteGiven();
-    const { source1, source2, destination1, destination2, names } = this;
-    const flight = new Flight(this, batch, names, source1, source2, destination1, destination2);
-    this.#flight = flight;
-    if (batch) batch.flight = flight;
-    this.#invoke(submit, calls.submitBatch, batch);
-    const isRefused = call[Word.REPLY] === 0;
-    const status = flight.confirm();
-    this.#collectIfDrain();
-    return isRefused ? status : Ok;
+  submit(options?: SubmitOptions): Status {
+    // A bound `submit` may be a callback, and be given anything.
+    const given = typeof options === 'object' && options ? checkSubmitOptions(options) : undefined;
+    if (this.#isBusy()) return BeingProcessed;
+    const inputs = this.#beginRun();
+    const executor = given?.signal?.aborted ? undefined : given?.executor;
+    if (executor) {
+      const { status, message } = this.#validate();
+      // A batch that is still running may have ended by the time that the task is called.
+      if (status !== Ok && status !== BeingProcessed) return this.#outcome.refuse(status, message);
+    }
+    const request = inputs.copy(executor ? inputs.words.slice() : inputs.words);
+    const submission = (this.#submission = new Submission(request, this.#outcome, given?.signal));
+    if (executor) submission.startWith(executor);
+    const verdict = executor ? Ok : submission.start();
+    this.#collectAfterDrain();
+    return verdict;
   }
 
   /** `BeingProcessed` while the job runs, and then its outcome. It never blocks. */
   check(): Status {
-    for (let flight; (flight = this.#flight) !== null;) {
-      if (flight.poll() === BeingProcessed) return BeingProcessed;
-      this.#collectIfDrain();
-      // A promise hook may have submitted the job again meanwhile.
-      if (this.#flight === flight) this.#flight = null;
-    }
-    return this.#outcome();
+    return this.#isBusy() ? BeingProcessed : this.#outcome.current();
   }
 
   /** Blocks until the job has finished. After `timeoutMs` it gives `BeingProcessed`, and the job goes on. */
   wait(waitMode?: WaitMode, timeoutMs = Infinity): Status {
     const mode = waitModeWord(waitMode);
     if (timeoutMs !== Infinity) checkInteger('timeoutMs', timeoutMs, 0, Number.MAX_SAFE_INTEGER);
-    this.#flight?.wait(mode, timeoutMs);
+    this.#submission?.wait(mode, timeoutMs);
     return this.check();
   }
 
@@ -206,16 +205,7 @@ export class Job extends Fields {
    * lets timers run, even if every job has finished already.
    */
   settled(): Promise<Status> {
-    return this.#flight?.settled() ?? withTimersRun(this.#outcome());
-  }
-
-  /**
-   * Calls back soon after a running job has finished, perhaps more than once. Unlike `settled`, this
-   * does not keep the process alive, and needs no turn of the event loop if jobs go on being submitted.
-   * @internal
-   */
-  whenFinished(callback: () => void): void {
-    if (this.#flight) this.#flight.onLanded = callback;
+    return this.#submission?.settled() ?? paced(this.#outcome.current());
   }
 
   /**
@@ -223,32 +213,28 @@ export class Job extends Fields {
    * `Cancelled` once nothing touches its buffers any more, unless the job finishes first.
    */
   cancel(): Status {
-    this.#flight?.cancel();
+    if (this.#isBusy()) this.#submission!.cancel();
     return this.check();
   }
 
   /** Checks the fields and views as a run would, without running. A refusal sets `message`. */
   validate(): Status {
-    if (this.check() === BeingProcessed) return BeingProcessed;
-    const [batch, lastOutcome] = [this.#batchToRun(), this.#status];
-    const obstacle = this.#load(batch, Word.NONE);
-    this.#status = lastOutcome;
-    if (obstacle !== undefined) return obstacle;
-    this.#invoke(validate, calls.validateBatch, batch);
-    const status = call[Word.STATUS] as Status;
-    if (status !== Ok) this.#message = session.message(this.names);
-    else if (lastOutcome === Ok) this.#message = '';
+    if (this.#isBusy()) return BeingProcessed;
+    const { status, message } = this.#validate();
+    if (status !== Ok || this.#outcome.current() === Ok) this.#outcome.message = message;
     return status;
   }
 
   /** Makes the job as it was when new. A running job gives `BeingProcessed` and is left alone. */
   reset(): Status {
-    if (this.check() === BeingProcessed) return BeingProcessed;
-    if (this.words.length === 0) return this.#conclude(Status.JobCorrupted, MEMORY_GONE);
-    this.clear();
-    this.#hasRun = this.#hasOutputs = this.#retry = false;
-    this.#batch = this.#numaId = this.#onlyQueue = this.#threadPool = this.#device = null;
-    return this.#conclude(Ok, '');
+    if (this.#isBusy()) return BeingProcessed;
+    const inputs = this.#inputs;
+    if (inputs.words.length === 0)
+      return this.#outcome.refuse(MEMORY_GONE.status, MEMORY_GONE.message);
+    inputs.clear();
+    this.#outcome = new Outcome(inputs.words);
+    this.#batch = this.#submission = null;
+    return Ok;
   }
 
   /**
@@ -267,8 +253,8 @@ export class Job extends Fields {
     return readExchange(this.#exchange()).record;
   }
 
-  /** @internal */
-  [Symbol.for('nodejs.util.inspect.custom')](): object {
+  /** What `console.log` shows of it. */
+  [INSPECT](): object {
     const names = [
       ...FIELD_NAMES,
       'batch',
@@ -282,117 +268,58 @@ export class Job extends Fields {
     return Object.fromEntries(names.map((name) => [name, this[name]]));
   }
 
+  #isBusy(): boolean {
+    if (this.#submission === null) return false;
+    if (!this.#submission.isFinished()) return true;
+    this.#collectAfterDrain();
+    return false;
+  }
+
   /** Whoever sees a drain end expects the jobs before it to have their outputs. */
-  #collectIfDrain(): void {
-    if (this.#isDrain) collectFinished(false);
+  #collectAfterDrain(): void {
+    if (this.#isDrain) collectFinished();
   }
 
-  #batchToRun(): Batch | null {
-    return this.words[Word.OPERATION] === Operation.Batch ? this.#batch : null;
+  /** The inputs, with the batch's tasks if the operation has any. */
+  #currentInputs(): Inputs {
+    const inputs = this.#inputs;
+    const isBatch = inputs.words[Word.OPERATION] === Operation.Batch;
+    inputs.slots = isBatch && this.#batch ? slotsOf(this.#batch) : null;
+    return inputs;
   }
 
-  /** Fills the call block, or gives the status that prevents a call. */
-  #load(batch: Batch | null, waitMode: number): Status | undefined {
-    if (this.words[Word.OPERATION] === undefined)
-      return this.#conclude(Status.JobCorrupted, MEMORY_GONE);
-    // These two make native calls of their own, so they come before the call block is filled.
-    if (batch?.isRunning()) {
-      this.#conclude(Status.BatchError, STILL_RUNNING);
-      return BeingProcessed;
-    }
-    if (this.#path !== Path.Software) this.#loadRoute();
-    this.load();
-    call[Word.PATH] = this.#path;
-    call[Word.THREAD_POOL] = this.#threadPool?.handle ?? Word.NONE;
-    call[Word.WAIT_MODE] = waitMode;
-    return undefined;
+  #beginRun(): Inputs {
+    const inputs = this.#currentInputs();
+    inputs.noteGiven();
+    this.#isDrain = inputs.words[Word.OPERATION] === Operation.Drain;
+    this.#submission = null;
+    this.#outcome.wasRefused = false;
+    return inputs;
   }
 
-  #noteGiven(): void {
-    this.#isDrain = this.words[Word.OPERATION] === Operation.Drain;
-    this.givenSeed = this.words[Word.CRC_SEED]!;
-    if (this.flags & Flag.Crc64) this.givenSeed64 = this.crc64;
-    this.givenCapacity = this.words[Word.DESTINATION_LENGTH]!;
-  }
-
-  #invoke(native: Call, onBatch: BatchCall, batch: Batch | null): void {
-    if (batch) batch.invoke(onBatch);
-    else native(this.source1, this.source2, this.destination1, this.destination2);
-  }
-
-  #loadRoute(): void {
-    const { handle, queues } = (this.#platformUsed = this.#platform ?? Platform.host());
-    call[Word.PLATFORM] = handle;
-    call[Word.ROUTING] = this.#retry ? Word.ROUTING_RETRY : 0;
-    call[Word.NUMA_ID] = this.#numaId ?? Word.NONE;
-    call[Word.ONLY_QUEUE] =
-      this.#onlyQueue === null ? Word.NONE : positionOf(this.#onlyQueue, queues);
-  }
-
-  /**
-   * Takes the outputs of a job that has ended from the call block. Doing it again changes nothing.
-   * @internal
-   */
-  takeReply(batch: Batch | null, names: FieldNames): Status {
-    const { words } = this;
-    const reply = call[Word.REPLY]!;
-    const status = call[Word.STATUS] as Status;
-    if (reply & Word.REPLY_ACCEPTED) {
-      this.#hasRun = true;
-      this.#hasOutputs = batch !== null || (reply & OUTPUTS) !== 0 || status !== Ok;
-      words[Word.BYTES_COMPLETED] = call[Word.BYTES_COMPLETED]!;
-      words[Word.BYTES_COMPLETED + 1] = call[Word.BYTES_COMPLETED + 1]!;
-      this.#device = reply & Word.REPLY_EXCHANGE ? this.#readDevice() : null;
-      batch?.noteRun();
-    }
-    if (reply & Word.REPLY_CRC) {
-      // The result is also the next run's seed.
-      words[Word.CRC_SEED] = words[Word.CRC_VALUE] = call[Word.CRC_VALUE]!;
-    }
-    if (reply & Word.REPLY_CRC64) {
-      words[Word.CRC64_SEED] = words[Word.CRC_VALUE] = call[Word.CRC_VALUE]!;
-      words[Word.CRC64_SEED + 1] = words[Word.CRC_VALUE + 1] = call[Word.CRC_VALUE + 1]!;
-    }
-    if (reply & Word.REPLY_RESULT) {
-      words[Word.RESULT] = call[Word.RESULT]!;
-      words[Word.OFFSET] = call[Word.OFFSET]!;
-      words[Word.OFFSET + 1] = call[Word.OFFSET + 1]!;
-    }
-    if (reply & Word.REPLY_DELTA) {
-      words[Word.DESTINATION_LENGTH] = words[Word.DELTA_SIZE] = call[Word.DELTA_SIZE]!;
-      words[Word.DESTINATION_LENGTH + 1] = 0;
-    }
-    this.#conclude(status, status === Ok ? '' : session.message(names));
-    return this.#outcome();
-  }
-
-  /** The last status, unless the outputs that go with it can no longer be read. */
-  #outcome(): Status {
-    const isLost = this.#hasOutputs && this.words[Word.OPERATION] === undefined;
-    return isLost ? this.#conclude(Status.JobCorrupted, MEMORY_GONE) : this.#status;
-  }
-
-  #readDevice(): { queue: string; exchange: Uint32Array } {
-    return { queue: this.#platformUsed!.queues[call[Word.QUEUE]!]!.name, exchange: saveExchange() };
-  }
-
-  #conclude(status: Status, message: string): Status {
-    this.#message = message;
-    return (this.#status = status);
+  #validate(): { status: Status; message: string } {
+    const inputs = this.#currentInputs();
+    const obstacle = inputs.obstacle();
+    if (obstacle) return obstacle;
+    inputs.validate();
+    const status = callBlock[Word.STATUS] as Status;
+    return { status, message: status === Ok ? '' : session.message(inputs.names) };
   }
 
   #exchange(): Uint32Array {
-    const isRunning = this.check() === BeingProcessed;
-    if (this.#device && !isRunning) return this.#device.exchange;
-    call.set(this.words);
-    call[Word.STATUS] = this.#hasRun && !isRunning ? this.#status : BeingProcessed;
-    call[Word.CRC_SEED] = this.givenSeed;
-    writeBigint(call, Word.CRC64_SEED, this.givenSeed64 ?? this.crc64);
-    call[Word.DESTINATION_LENGTH] = this.givenCapacity;
-    call[Word.BATCH_LENGTH] = this.#batch?.length ?? 0;
-    describe(this.source1, this.source2, this.destination1, this.destination2);
-    if (call[Word.STATUS] !== Ok)
-      throw new Error(`the job has no descriptor: ${session.message(this.names)}`);
+    const isBusy = this.#isBusy();
+    const [inputs, outcome] = [this.#inputs, this.#outcome];
+    if (outcome.device && !isBusy) return outcome.device.exchange;
+    const batchLength = this.#batch?.length ?? 0;
+    callBlock.set(inputs.words);
+    callBlock[Word.STATUS] = outcome.hasRun && !isBusy ? outcome.current() : BeingProcessed;
+    callBlock[Word.CRC_SEED] = inputs.givenSeed;
+    if (inputs.givenSeed64 !== null) writeBigint(callBlock, Word.CRC64_SEED, inputs.givenSeed64);
+    callBlock[Word.DESTINATION_LENGTH] = inputs.givenCapacity;
+    callBlock[Word.BATCH_LENGTH] = batchLength;
+    native.describe(inputs.source1, inputs.source2, inputs.destination1, inputs.destination2);
+    if (callBlock[Word.STATUS] !== Ok)
+      throw new Error(`the job has no descriptor: ${session.message(inputs.names)}`);
     return saveExchange();
   }
 }

@@ -8,31 +8,35 @@ import { hostTarget } from './host.js';
 import { leftBehind, loadFailure, noBinary, unsupportedNode } from './load-errors.js';
 
 /** A bare native function on a job. Its numbers come and go through the call block. */
-export type Call = (first: unknown, second: unknown, third: unknown, fourth: unknown) => void;
+export type JobFunction = (
+  first: unknown,
+  second: unknown,
+  third: unknown,
+  fourth: unknown,
+) => void;
 
 /** One on a batch. It takes four views a slot, or one array of them. */
-export type BatchCall = (words: Uint32Array, owner: object | null, ...views: unknown[]) => void;
+export type BatchFunction = (words: Uint32Array, owner: object | null, ...views: unknown[]) => void;
 
 /** See `crates/node/src/calls`. */
-export interface Calls {
+export interface BareFunctions {
   direct(first: unknown, second: unknown, third: unknown): void;
   directOnBytes(first: unknown, second: unknown, third: unknown): void;
-  execute: Call;
-  submit: Call;
-  executeBatch: BatchCall;
-  submitBatch: BatchCall;
-  validateBatch: BatchCall;
+  execute: JobFunction;
+  submit: JobFunction;
+  executeBatch: BatchFunction;
+  submitBatch: BatchFunction;
+  validateBatch: BatchFunction;
   send(writable: View[], readOnly: View[]): void;
-  validate: Call;
-  validateTask: Call;
-  describe: Call;
+  validate: JobFunction;
+  validateTask: JobFunction;
+  describe: JobFunction;
   explain(): void;
   lookUp(batchWords: Uint32Array | undefined): void;
-  dismiss(): void;
+  awaitOutcome(batchWords: Uint32Array | undefined): void;
   cancel(): void;
-  awaitJob(): void;
   keepViews(views: unknown[]): void;
-  ring(): void;
+  requestTurn(): void;
   awaitTurn(): void;
   nextFinished(): void;
 }
@@ -41,7 +45,7 @@ export interface Calls {
 export interface NativeSession {
   runtime(): { version: string; isa: string; threads: number; asynchronous: 'all' | 'shared' };
   message(names: object | null): string;
-  wait(ticket: number, mode: number, timeoutMs: number): void;
+  wait(id: number, mode: number, timeoutMs: number): void;
   release(handle: number): void;
   createPool(owner: object, threads: number, cpus: number[]): number;
   closePool(handle: number): void;
@@ -61,9 +65,9 @@ export interface NativeSession {
 interface Addon {
   Session: new (
     block: Uint32Array,
-    onRing: () => void,
+    onTurn: () => void,
     isNode: boolean,
-    calls: object,
+    functions: object,
   ) => NativeSession;
   hostNodes(): { numaId: number; cpus: number[] }[];
   place(view: View, alignment: number, node: number | undefined, huge: boolean): number;

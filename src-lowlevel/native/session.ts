@@ -1,29 +1,29 @@
 // This copy of the package's side of the addon.
 
-import { type Calls, addon } from './addon.js';
+import { type BareFunctions, addon } from './addon.js';
 import { CALL_WORDS } from '../generated/words.js';
 
 const OTHER_RUNTIMES = ['bun', 'deno', 'electron'];
 
 /** Shared memory cannot be detached, so native code may keep its address. */
-export const call: Uint32Array = new Uint32Array(new SharedArrayBuffer(4 * CALL_WORDS));
+export const callBlock: Uint32Array = new Uint32Array(new SharedArrayBuffer(4 * CALL_WORDS));
 
 /**
- * Native code rings when jobs have finished. It holds `answer` weakly while it has none, so that an
- * idle copy of the package can be collected with its `vm` context.
+ * The event loop calls `call` when jobs have finished. Native code holds that weakly while it has no
+ * jobs, so that an idle copy of the package can be collected with its `vm` context.
  */
-export const bell = {
-  listener: (): void => {},
-  answer: (): void => bell.listener(),
+export const loopCallback = {
+  handler: (): void => {},
+  call: (): void => loopCallback.handler(),
 };
 
-export const calls = {} as Calls;
+export const native = {} as BareFunctions;
 
 export const session = new addon.Session(
-  call,
-  bell.answer,
+  callBlock,
+  loopCallback.call,
   !OTHER_RUNTIMES.some((name) => name in process.versions),
-  calls,
+  native,
 );
 
 /** Which kernels run, and on how many threads. */

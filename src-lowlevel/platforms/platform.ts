@@ -12,8 +12,7 @@ import type {
   PlatformStats,
   QueueInfo,
 } from './types.js';
-import * as Word from '../generated/words.js';
-import { call, session } from '../native/session.js';
+import { session } from '../native/session.js';
 import { type Bytes, asView } from '../memory/views.js';
 
 const MOST_EXCHANGES = 2 ** 22;
@@ -48,6 +47,8 @@ function hostSpec(): PlatformSpec {
   }
 }
 
+export let platformHandle: (platform: Platform) => number;
+
 /** A set of DSA devices, real or emulated. Several can be in use side by side. */
 export class Platform {
   /** Whether its devices are emulated. */
@@ -58,26 +59,23 @@ export class Platform {
   readonly nodes: readonly NodeInfo[];
   /** Every queue found, usable or not. */
   readonly queues: readonly QueueInfo[];
-  /** @internal */
-  readonly handle: number;
-  /**
-   * Whether its automatic path goes by observed speeds.
-   * @internal
-   */
-  readonly learns: boolean;
-  /**
-   * The queues that its automatic path may use.
-   * @internal
-   */
+  /** The names of the queues that the automatic path may use. */
   readonly automaticQueues: readonly string[];
+  /** Whether, from `offloadThreshold` up, the automatic path goes by the speeds that it observes. */
+  readonly adaptive: boolean;
+  readonly #handle: number;
+
+  static {
+    platformHandle = (platform) => platform.#handle;
+  }
 
   private constructor(spec: PlatformSpec) {
     if (spec === undefined)
       throw new TypeError('use Platform.host(), Platform.open() or Platform.emulate()');
-    this.handle = session.openPlatform(this, spec);
-    const { emulated, offloadThreshold, learns, automaticQueues, nodes, queues } =
-      session.platformInfo(this.handle);
-    this.learns = learns;
+    this.#handle = session.openPlatform(this, spec);
+    const { emulated, offloadThreshold, adaptive, automaticQueues, nodes, queues } =
+      session.platformInfo(this.#handle);
+    this.adaptive = adaptive;
     this.automaticQueues = Object.freeze(automaticQueues);
     this.emulated = emulated;
     this.offloadThreshold = offloadThreshold;
@@ -120,18 +118,9 @@ export class Platform {
     return platform;
   }
 
-  /**
-   * Has the next `DirectCall` decline what this platform's automatic path would offload.
-   * @internal
-   */
-  vetNextDirectCall(): void {
-    call[Word.PLATFORM] = this.handle;
-    call[Word.ROUTING] = Word.ROUTING_DIRECT;
-  }
-
   /** What each queue has done, and what fell back to the CPU. */
   stats(): PlatformStats {
-    return session.platformStats(this.handle);
+    return session.platformStats(this.#handle);
   }
 
   /**
@@ -139,7 +128,7 @@ export class Platform {
    * that is paused, silent or slow finishes them at once. Nothing needs closing for the process to exit.
    */
   close(): void {
-    session.closePlatform(this.handle);
+    session.closePlatform(this.#handle);
     if (this === host) host = undefined;
   }
 
@@ -157,20 +146,20 @@ export class Platform {
    * the promise is rejected with a `RangeError`.
    */
   send(queue: string, descriptor: Bytes, views: readonly Bytes[] = []): Promise<Buffer> {
-    return send(this, queue, descriptor, views);
+    return send(this.#handle, this.queues, queue, descriptor, views);
   }
 
   /** Starts afresh to keep the newest `limit` exchanges with its devices; 65,536 by default. */
   startTrace(limit?: number): void {
     session.startTrace(
-      this.handle,
+      this.#handle,
       limit === undefined ? limit : checkInteger('limit', limit, 1, MOST_EXCHANGES),
     );
   }
 
   /** Ends the trace, and gives its exchanges in order of submission. */
   stopTrace(): Exchange[] {
-    const { queues, bytes } = session.stopTrace(this.handle);
+    const { queues, bytes } = session.stopTrace(this.#handle);
     return queues.map((queue, index) => {
       const start = index * (DESCRIPTOR_BYTES + RECORD_BYTES);
       const descriptor = bytes.subarray(start, start + DESCRIPTOR_BYTES);
@@ -201,27 +190,27 @@ export class Platform {
         devices.length > 0 ? `choose one of ${devices.join(', ')}` : 'this platform has none';
       throw new RangeError(`there is no device ${JSON.stringify(device)} with a queue; ${remedy}`);
     }
-    session.fail(this.handle, device, status);
+    session.fail(this.#handle, device, status);
   }
 
   /** Emulator only: the pages of `view` fault, until `restore()`, a block-on-fault descriptor or a retry reaches them. */
   evict(view: Bytes): void {
-    session.evict(this.handle, asView('view', view));
+    session.evict(this.#handle, asView('view', view));
   }
 
   /** Emulator only: makes every evicted page present again. */
   restore(): void {
-    session.restore(this.handle);
+    session.restore(this.#handle);
   }
 
   /** Emulator only: stops the engines, while the queues go on filling. */
   pause(): void {
-    session.setPaused(this.handle, true);
+    session.setPaused(this.#handle, true);
   }
 
   /** Emulator only: lets the engines go on. */
   resume(): void {
-    session.setPaused(this.handle, false);
+    session.setPaused(this.#handle, false);
   }
 
   /** Emulator only: writes its sysfs tree into a new or empty folder. */
@@ -236,6 +225,6 @@ export class Platform {
         `${JSON.stringify(folder)} is not a new or empty folder, and nothing in it will be overwritten; name another`,
       );
     }
-    session.exportSysfs(this.handle, folder);
+    session.exportSysfs(this.#handle, folder);
   }
 }

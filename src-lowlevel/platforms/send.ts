@@ -1,16 +1,16 @@
 // Sending a descriptor that was built by hand.
 
+import { Submission } from '../background/submission.js';
 import { wrongType } from '../checks.js';
 import { DESCRIPTOR_BYTES, exactly, readExchange } from '../descriptors/bytes.js';
 import { Status } from '../generated/constants.js';
 import * as Word from '../generated/words.js';
-import { Flight, prepareToSubmit } from '../jobs/flight.js';
-import { withTimersRun } from '../jobs/turns.js';
+import { Outcome, type Request } from '../jobs/outcome.js';
 import { type Bytes, asView, isImmutable } from '../memory/views.js';
-import { call, calls, session } from '../native/session.js';
+import { callBlock, native } from '../native/session.js';
 import type { QueueInfo } from './types.js';
 
-const descriptorInBlock = new Uint8Array(call.buffer, 4 * Word.DESCRIPTOR, DESCRIPTOR_BYTES);
+const descriptorInBlock = new Uint8Array(callBlock.buffer, 4 * Word.DESCRIPTOR, DESCRIPTOR_BYTES);
 
 function positionOf(name: string, queues: readonly QueueInfo[]): number {
   if (typeof name !== 'string') throw wrongType('queue', "a name such as 'wq0.0'", name);
@@ -25,36 +25,39 @@ function positionOf(name: string, queues: readonly QueueInfo[]): number {
 }
 
 export async function send(
-  platform: { handle: number; queues: readonly QueueInfo[] },
+  platformHandle: number,
+  queues: readonly QueueInfo[],
   queue: string,
   descriptor: Bytes,
   given: readonly Bytes[],
 ): Promise<Buffer> {
-  const position = positionOf(queue, platform.queues);
+  const position = positionOf(queue, queues);
   if (!Array.isArray(given))
     throw wrongType('views', 'an array of the memory that the descriptor uses', given);
   const views = Array.from(given, (view, index) => asView(`views[${index}]`, view));
   const bytes = exactly(DESCRIPTOR_BYTES, 'a descriptor', descriptor);
 
-  let outcome: Buffer | Error | undefined;
-  const takeReply = (): Status => {
-    const status = call[Word.STATUS] as Status;
-    const Failure = status === Status.MemoryOverflowError ? RangeError : Error;
-    outcome = status === Status.Ok ? readExchange().record : new Failure(session.message(null));
-    return status;
+  const request: Request = {
+    slots: null,
+    names: {},
+    queues,
+    views: () => views,
+    obstacle: () => undefined,
+    submit() {
+      descriptorInBlock.set(bytes);
+      callBlock[Word.PLATFORM] = platformHandle;
+      callBlock[Word.ONLY_QUEUE] = position;
+      callBlock[Word.WAIT_MODE] = Word.NONE;
+      native.send(
+        views.filter((view) => !isImmutable(view)),
+        views.filter(isImmutable),
+      );
+    },
   };
-  prepareToSubmit();
-  descriptorInBlock.set(bytes);
-  call[Word.PLATFORM] = platform.handle;
-  call[Word.ONLY_QUEUE] = position;
-  call[Word.WAIT_MODE] = Word.NONE;
-  const flight = new Flight({ takeReply }, null, {}, views);
-  calls.send(
-    views.filter((view) => !isImmutable(view)),
-    views.filter(isImmutable),
-  );
-  flight.confirm();
-  await (flight.settled() ?? withTimersRun(undefined));
-  if (outcome instanceof Error) throw outcome;
-  return outcome!;
+  const outcome = new Outcome(new Uint32Array(Word.JOB_WORDS));
+  const submission = new Submission(request, outcome);
+  submission.start();
+  const status = await submission.settled();
+  if (status === Status.Ok) return readExchange(outcome.device!.exchange).record;
+  throw new (status === Status.MemoryOverflowError ? RangeError : Error)(outcome.message);
 }

@@ -12,6 +12,8 @@ export interface ThreadPoolOptions {
 
 const MAX_THREADS = 1024;
 
+export let poolHandle: (pool: ThreadPool) => number;
+
 /**
  * Native threads for the jobs that name this pool. They start on first use, retire when idle, and
  * never keep the process alive.
@@ -21,8 +23,11 @@ export class ThreadPool {
   readonly threads: number;
   /** The node that they stay on, or `null`. */
   readonly numaId: number | null;
-  /** @internal */
-  readonly handle: number;
+  readonly #handle: number;
+
+  static {
+    poolHandle = (pool) => pool.#handle;
+  }
 
   constructor(options: ThreadPoolOptions = {}) {
     checkKeys('options', options, ['threads', 'numaId']);
@@ -31,12 +36,12 @@ export class ThreadPool {
     this.numaId = numaId ?? null;
     const cpus = numaId === undefined ? null : cpusOfNode(numaId);
     if (cpus?.length === 0) throw new RangeError(`node ${numaId} has no CPUs; choose one that has`);
-    this.handle = session.createPool(this, threads, cpus ?? []);
+    this.#handle = session.createPool(this, threads, cpus ?? []);
   }
 
   /** Takes no more jobs, and ends its threads once those in flight have finished. */
   close(): void {
-    session.closePool(this.handle);
+    session.closePool(this.#handle);
   }
 
   /** The same as `close`, for `using`. */

@@ -145,7 +145,7 @@ export interface Exchange {
 export interface PlatformInfo {
   emulated: boolean;
   offloadThreshold: number;
-  learns: boolean;
+  adaptive: boolean;
   automaticQueues: string[];
   nodes: NodeInfo[];
   queues: QueueInfo[];

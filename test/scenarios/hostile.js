@@ -131,8 +131,11 @@ export default {
       assert.throws(() => new Session(block, () => {}, true, {}), /shared memory/);
     }
     const [block, calls] = [Buffer.from(new SharedArrayBuffer(512)), {}];
-    // Junk in the block can say that jobs are awaited, which would keep the process alive.
-    const awaitNothing = () => (block.fill(0), calls.dismiss());
+    // Jobs that junk has had awaited keep the process alive until they are collected.
+    const awaitNothing = () => {
+      const id = () => block.readUInt32LE(4 * WORD.SUBMISSION);
+      for (calls.nextFinished(); id() !== WORD.NONE; calls.nextFinished()) calls.lookUp();
+    };
     const session = new Session(new Uint32Array(block.buffer), awaitNothing, true, calls);
     const [inner, check] = fenced(8 * KiB);
     const trap = Object.defineProperty([noise(8 * KiB), null, inner], 3, {
@@ -150,10 +153,10 @@ export default {
     ];
     for (let seed = 1; seed <= 20_000; seed++) {
       garble(block, Math.imul(seed, 0x9e3779b9));
-      // The software path, and few enough tickets that they meet.
+      // The software path, and few enough ids that they meet.
       block
         .fill(Buffer.from([1, 0, 0, 0]), 4 * WORD.PATH, 4 * WORD.BATCH_LENGTH)
-        .writeUInt32LE(seed % 5, 4 * WORD.TICKET);
+        .writeUInt32LE(seed % 5, 4 * WORD.SUBMISSION);
       const pick = (index) => values[block[400 + index] % values.length];
       for (const call of Object.values(calls)) call(pick(0) ?? 0, pick(1) ?? 0, pick(2), pick(3));
       session.wait(seed % 7, seed, 1);

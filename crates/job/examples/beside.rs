@@ -4,8 +4,8 @@
 //! would have. Usage: `cargo run --release --example beside`
 
 use dml_descriptor::{Command, Descriptor, Op, Outcome, Record};
-use dml_device::{Machine, Place, Port, Portal, RecordSlot};
-use dml_job::{Cpu, Platform, PlatformOptions, Pool, Request, Route, Trial, Wait, Work};
+use dml_device::{Machine, Port, Portal, RecordSlot};
+use dml_job::{Completions, Cpu, Devices, Platform, PlatformOptions, Pool, Target, Wait, Work};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 use std::{io, thread};
@@ -40,22 +40,18 @@ impl Portal for Timekeeper {
 /// The seconds that a blocking call takes, on the automatic path if it has a platform.
 fn call(cpu: &Cpu, work: &Work, platform: Option<&Arc<Platform>>) -> f64 {
     let began = Instant::now();
-    let platform = platform.filter(|platform| platform.offloads(work.opcode(), work.size(), true));
-    let trial = platform.and_then(|platform| platform.begin_trial(work));
-    let cpu_speed = trial.as_ref().and_then(Trial::cpu_speed);
-    let route = platform.filter(|_| cpu_speed.is_some()).map(|platform| Route {
-        platform: Arc::clone(platform),
-        place: Place::Near(0),
+    let devices = platform.map(|platform| Devices {
+        platform,
         automatic: true,
+        node: None,
+        queue: None,
         retries: false,
-        is_blocking: true,
-        is_held: true,
-        cpu_speed,
     });
-    let request = Request { work: work.clone(), cpu: cpu.clone(), route, after: None };
+    let target = Target { cpu, pool: None, devices, is_blocking: true };
     // SAFETY: `main` keeps the memory, and the device answers everything.
-    unsafe { dml_job::start(request) }.wait(Wait::default());
-    trial.into_iter().for_each(Trial::end);
+    let (launch, _) = unsafe { target.launch(work.clone(), &Completions::new(|| {}), || Some(())) };
+    launch.run.wait(Wait::default());
+    launch.end();
     began.elapsed().as_secs_f64()
 }
 
@@ -75,7 +71,7 @@ fn main() {
         let machine = Machine::open(dml_emulator::plain_machine(), |_, queue| {
             Ok(Arc::new(Port::new(Box::new(Timekeeper::new(speed)), queue)))
         });
-        let options = PlatformOptions { learns: true, ..Default::default() };
+        let options = PlatformOptions { adaptive: true, ..Default::default() };
         let platform = Arc::new(Platform::new(machine, options));
         let ratio = median(|_| call(&cpu, &work, None) / call(&cpu, &work, Some(&platform)));
         println!("Modelled: a fill of {} MiB is {ratio:.2} times as fast", len >> 20);

@@ -46,7 +46,7 @@ enum Way {
 }
 
 /// A blocking call that is being timed.
-pub struct Trial<'a> {
+pub(crate) struct Trial<'a> {
     advisor: &'a Advisor,
     class: Class,
     len: usize,
@@ -61,13 +61,13 @@ impl<'a> Trial<'a> {
     }
 
     /// The CPU's speed if it is to work along with devices, or `None` if it is to work alone.
-    pub fn cpu_speed(&self) -> Option<f32> {
+    pub(crate) fn cpu_speed(&self) -> Option<f32> {
         let Way::Together(speed) = self.way else { return None };
         Some(speed.unwrap_or(NOMINAL_CPU_SPEED) as f32)
     }
 
     /// Call it as soon as the work is done.
-    pub fn end(self) {
+    pub(crate) fn end(self) {
         self.advisor.learn(self.class, self.way, self.len.max(1), self.began.elapsed());
     }
 }

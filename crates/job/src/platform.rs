@@ -15,7 +15,7 @@ pub struct PlatformOptions {
     pub offload_len: usize,
     /// Whether the automatic path goes by the speeds that it observes. Otherwise it gives devices
     /// every job from `offload_len` up, and counts a batch as one job.
-    pub learns: bool,
+    pub adaptive: bool,
     /// How long a device may leave a job without an answer.
     pub timeout: Duration,
     /// The node that callers count as being on; `None` to ask the operating system.
@@ -25,7 +25,7 @@ pub struct PlatformOptions {
 impl Default for PlatformOptions {
     fn default() -> Self {
         let timeout = Duration::from_secs(30);
-        Self { offload_len: 64 << 10, learns: false, timeout, caller_node: None }
+        Self { offload_len: 64 << 10, adaptive: false, timeout, caller_node: None }
     }
 }
 
@@ -46,7 +46,7 @@ pub struct Platform {
 impl Platform {
     /// A platform over queues that are already open.
     pub fn new(machine: Machine, options: PlatformOptions) -> Self {
-        let advisor = (options.learns && machine.has_own_queue()).then(Advisor::new);
+        let advisor = (options.adaptive && machine.has_own_queue()).then(Advisor::new);
         let lines = machine.queues.iter().map(|_| Arc::default()).collect();
         Self { machine, options, fallback_bytes: AtomicU64::new(0), lines, advisor }
     }
@@ -77,7 +77,7 @@ impl Platform {
     }
 
     /// Whether work that it [offloads](Self::offloads) has any descriptor that is worth sending.
-    pub fn has_use_for(&self, work: &Work) -> bool {
+    pub(crate) fn has_use_for(&self, work: &Work) -> bool {
         work.commands().iter().any(|command| match command.op {
             Op::Scan(scan) => scan.block_len() >= self.options.offload_len,
             op => op.size() >= self.least_task_len(),
@@ -86,16 +86,16 @@ impl Platform {
 
     /// The automatic path keeps a batch's smaller tasks on the CPU.
     pub(crate) const fn least_task_len(&self) -> usize {
-        if self.options.learns { self.options.offload_len } else { 0 }
+        if self.options.adaptive { self.options.offload_len } else { 0 }
     }
 
     /// If the policy is to learn, how to do a blocking call that it [offloads](Self::offloads).
-    pub fn begin_trial(&self, work: &Work) -> Option<Trial<'_>> {
+    pub(crate) fn begin_trial(&self, work: &Work) -> Option<Trial<'_>> {
         Some(Trial::begin(self.advisor.as_ref()?, work.opcode(), work.size()))
     }
 
     /// Where a job submitted by this thread wants its device.
-    pub fn place(&self, node: Option<u32>) -> Place {
+    pub(crate) fn place(&self, node: Option<u32>) -> Place {
         let current = || self.machine.inventory.topology.node_of_cpu(os::current_cpu());
         node.map_or_else(
             || Place::Near(self.options.caller_node.or_else(current).unwrap_or(0)),

@@ -1,38 +1,45 @@
 //! Sending a descriptor that was built by hand: once, as it is.
 
 use crate::run::{Context, Place};
-use crate::{Attempt, Conclusion, Cpu, FirstExchange, Outputs, Platform, Run, Status, fail};
+use crate::{
+    Attempt, Conclusion, Cpu, Failure, FirstExchange, Launch, Outputs, Platform, Run, Scope,
+    Status, fail,
+};
 use dml_descriptor::Descriptor;
 use dml_device::{OpenQueue, RawDescriptor, Refusal, View};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 /// Makes a run whose conclusion has the exchange with the queue at this position, or refuses a
-/// descriptor that could reach outside the views with [`Status::MemoryOverflowError`].
+/// descriptor that could reach outside the views with [`Status::MemoryOverflowError`]. `is_held` says
+/// whether they outlast the caller's wait.
 ///
 /// # Safety
 ///
 /// The views stay valid until the run [is quiet](Run::is_quiet).
-pub unsafe fn send(
-    cpu: Cpu,
+pub unsafe fn send<'a>(
+    cpu: &'a Cpu,
     platform: &Platform,
     index: usize,
     descriptor: Descriptor,
     views: &[View],
-) -> Attempt<Arc<Run>> {
+    is_held: bool,
+) -> Attempt<Launch<'a>> {
     let Some(queues) = platform.machine.open_queues() else {
         fail!(WorkQueuesNotAvailable, "the platform is closed; open a new one");
     };
     let Some(position) = queues.iter().position(|queue| queue.index == index) else {
         fail!(WorkQueuesNotAvailable, "the queue is not usable; its `reason` says why");
     };
+    if !is_held && queues[position].is_stopped() {
+        return Err(Failure::stopped());
+    }
     // SAFETY: the caller's promise.
     let raw = match unsafe { queues[position].check(descriptor, views) } {
         Ok(raw) => raw,
         Err(out_of_reach) => fail!(MemoryOverflowError, "{out_of_reach}"),
     };
     let timeout = platform.options.timeout;
-    Ok(Run::new(cpu, |context| {
+    let run = Run::new(cpu.clone(), |context| {
         // A drain means nothing unless descriptors reach the queue in the order of the calls.
         let place = platform.lines[index].join(&context);
         async move {
@@ -45,7 +52,16 @@ pub unsafe fn send(
                 Err(failure) => Conclusion::from(Err(failure)),
             }
         }
-    }))
+    });
+    Ok(Launch {
+        run,
+        caller_helps: true,
+        pool: &cpu.pool,
+        scope: Scope::of(Some(platform)),
+        mostly_waits: true,
+        leaves_thread: is_held,
+        trial: None,
+    })
 }
 
 /// # Safety

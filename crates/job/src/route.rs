@@ -1,8 +1,9 @@
-//! From validated work to a run on the right back end.
+//! Where work runs: on the calling thread, on a pool, or on a platform's devices.
 
 use crate::run::Context;
-use crate::{Barrier, Cpu, Platform, Run, blocks, hardware, software};
-use dml_descriptor::{Command, Op, Opcode};
+use crate::{Attempt, Barrier, Completions, Cpu, Launch, Platform, Pool, Run, Scope, Trial, Work};
+use crate::{blocks, fail, hardware, software};
+use dml_descriptor::{Op, Opcode};
 use dml_device::Place;
 use std::sync::Arc;
 
@@ -18,62 +19,31 @@ dml_descriptor::numbered_enum! {
     }
 }
 
-/// Validated work.
-#[derive(Clone)]
-pub enum Work {
-    /// One operation, which is not a batch.
-    Single(Command),
-    /// Tasks, none of them a batch or a drain. [`Work::batch`] makes one.
-    Batch {
-        /// The tasks.
-        tasks: Arc<[Command]>,
-        /// The sum of their sizes.
-        size: usize,
-    },
+/// Where a caller asks for its job to run.
+pub struct Target<'a> {
+    /// The process's own threads and kernels.
+    pub cpu: &'a Cpu,
+    /// Other threads, which then do all of a submitted job's work.
+    pub pool: Option<&'a Arc<Pool>>,
+    /// `None` on the software path.
+    pub devices: Option<Devices<'a>>,
+    /// Whether the caller has nothing to do but wait.
+    pub is_blocking: bool,
 }
 
-impl Work {
-    /// A batch of these tasks.
-    pub fn batch(tasks: Vec<Command>) -> Self {
-        let size = tasks.iter().fold(0, |sum: usize, task| sum.saturating_add(task.op.size()));
-        Self::Batch { tasks: tasks.into(), size }
-    }
-
-    /// Its commands.
-    pub fn commands(&self) -> &[Command] {
-        match self {
-            Self::Single(command) => std::slice::from_ref(command),
-            Self::Batch { tasks, .. } => tasks,
-        }
-    }
-
-    /// Its operation's number.
-    pub const fn opcode(&self) -> Opcode {
-        if let Self::Single(command) = self { command.op.opcode() } else { Opcode::Batch }
-    }
-
-    /// Its tasks, if it is a batch, and otherwise 0.
-    pub fn task_count(&self) -> usize {
-        if let Self::Batch { tasks, .. } = self { tasks.len() } else { 0 }
-    }
-
-    /// The bytes that it works through.
-    pub fn size(&self) -> usize {
-        match self {
-            Self::Single(command) => command.op.size(),
-            Self::Batch { size, .. } => *size,
-        }
-    }
-
-    /// What it costs the CPU, as the bytes that take as long.
-    pub fn cost(&self) -> usize {
-        self.size().saturating_add(self.task_count() * software::TASK_OVERHEAD)
-    }
-
-    /// Whether it must wait for earlier jobs.
-    pub const fn is_drain(&self) -> bool {
-        matches!(self, Self::Single(Command { op: Op::Drain, .. }))
-    }
+/// The devices that a caller asks for.
+#[derive(Clone, Copy)]
+pub struct Devices<'a> {
+    /// Whose they are.
+    pub platform: &'a Arc<Platform>,
+    /// Whether this is the automatic path, and not the hardware path.
+    pub automatic: bool,
+    /// The only node to use.
+    pub node: Option<u32>,
+    /// The position of the only queue to use, whatever `node` says.
+    pub queue: Option<usize>,
+    /// See [`Route::retries`].
+    pub retries: bool,
 }
 
 /// The devices that a job is offered to.
@@ -91,26 +61,91 @@ pub struct Route {
     pub is_blocking: bool,
     /// Whether the job's memory outlasts its caller's wait. If not, it shuns stopped devices.
     pub is_held: bool,
-    /// The CPU's bytes a second, if it is to work along with the devices. See [`crate::Trial`].
+    /// The CPU's bytes a second, if it is to work along with the devices.
     pub cpu_speed: Option<f32>,
 }
 
-impl Path {
-    /// Whether a job of `size` bytes on this path is offered to the platform's devices. See
-    /// [`Platform::offloads`].
-    #[inline]
-    pub fn offloads(
-        self,
-        platform: &Platform,
-        opcode: Opcode,
-        size: usize,
-        is_blocking: bool,
-    ) -> bool {
-        match self {
-            Self::Software => false,
-            Self::Hardware => true,
-            Self::Auto => platform.offloads(opcode, size, is_blocking),
+impl<'a> Target<'a> {
+    /// Refuses a target that takes no more jobs.
+    #[inline(always)]
+    pub fn check(&self) -> Attempt<()> {
+        if self.pool.is_some_and(|pool| pool.is_closed()) {
+            fail!(WorkQueuesNotAvailable, "the thread pool is closed; make a new one");
         }
+        Ok(())
+    }
+
+    /// Whether the operation is best done by [`Cpu::run_now`].
+    #[inline(always)]
+    pub fn runs_at_once(&self, op: &Op) -> bool {
+        let (opcode, size, tuning) = (op.opcode(), op.size(), &self.cpu.tuning);
+        size <= if self.is_blocking { tuning.direct_len() } else { tuning.inline_len() }
+            && !matches!(opcode, Opcode::Batch | Opcode::Drain)
+            && self.offered_to(opcode, size).is_none()
+    }
+
+    #[inline(always)]
+    fn offered_to(&self, opcode: Opcode, size: usize) -> Option<Devices<'a>> {
+        self.devices.filter(|devices| {
+            !devices.automatic || devices.platform.offloads(opcode, size, self.is_blocking)
+        })
+    }
+
+    /// Makes a run of the work. If that could outlast the caller's wait, `hold` is asked to keep the
+    /// work's memory valid beyond that, and what it gives comes back.
+    ///
+    /// # Safety
+    ///
+    /// As for [`start`].
+    pub unsafe fn launch<Holds>(
+        &self,
+        work: Work,
+        completions: &Arc<Completions>,
+        hold: impl FnOnce() -> Option<Holds>,
+    ) -> (Launch<'a>, Option<Holds>) {
+        let offered = self
+            .offered_to(work.opcode(), work.size())
+            .filter(|devices| !devices.automatic || devices.platform.has_use_for(&work));
+        let timed = offered.filter(|devices| devices.automatic && self.is_blocking);
+        let trial = timed.and_then(|devices| devices.platform.begin_trial(&work));
+        let cpu_speed = trial.as_ref().and_then(Trial::cpu_speed);
+        let offered = offered.filter(|_| trial.is_none() || cpu_speed.is_some());
+
+        let is_drain = work.is_drain();
+        let is_long = offered.is_some() || is_drain || work.cost() > self.cpu.tuning.inline_len();
+        let leaves_thread = is_long && !self.is_blocking;
+        // A device can outlast even a blocking call, by timing out.
+        let holds = (leaves_thread || offered.is_some()).then(hold).flatten();
+        // Memory that is not held ties the caller to a real device until that answers, even after
+        // its timeout, so the automatic path keeps it on the CPU.
+        let offered = offered.filter(|devices| holds.is_some() || !devices.automatic);
+        let route = offered.map(|Devices { platform, automatic, node, queue, retries }| Route {
+            platform: Arc::clone(platform),
+            place: queue.map_or_else(|| platform.place(node), Place::Queue),
+            automatic,
+            retries: retries && !automatic,
+            is_blocking: self.is_blocking,
+            is_held: holds.is_some(),
+            cpu_speed,
+        });
+
+        // A drain waits for its platform's devices even where it is not sent to one.
+        let awaited = if is_drain { self.devices } else { offered };
+        let scope = Scope::of(awaited.map(|devices| &**devices.platform));
+        let after = is_drain.then(|| completions.barrier(scope));
+        let pool = self.pool.unwrap_or(&self.cpu.pool);
+        let cpu = Cpu { pool: Arc::clone(pool), ..*self.cpu };
+        let launch = Launch {
+            // SAFETY: the caller's promise.
+            run: unsafe { start(Request { work, cpu, route, after }) },
+            caller_helps: self.pool.is_none(),
+            pool,
+            scope,
+            mostly_waits: is_drain || offered.is_some(),
+            leaves_thread: leaves_thread && holds.is_some(),
+            trial,
+        };
+        (launch, holds)
     }
 }
 

@@ -10,7 +10,7 @@
 //! | `session`, `alloc`, `descriptors` | What napi-rs exports |
 //! | `calls` | The bare functions that run jobs |
 //! | `state` | All that one loaded copy of the package has on the native side |
-//! | `completions` | Submitted jobs, from their tickets to their replies |
+//! | `submissions` | Submitted jobs, from their ids to their replies |
 //! | `resources` | Native things that JavaScript objects own |
 //! | `platforms` | Real and emulated devices |
 //! | `buffers` | Keeping bytes valid while work is under way |
@@ -24,10 +24,10 @@
 pub mod alloc;
 mod buffers;
 mod calls;
-mod completions;
 pub mod descriptors;
 mod js;
 pub mod platforms;
 mod resources;
 pub mod session;
 mod state;
+mod submissions;

@@ -32,13 +32,13 @@ pub struct Session(Rc<State>);
 
 #[napi]
 impl Session {
-    /// `block` is a view of shared memory. `on_ring` is called when jobs have finished, for as long as
+    /// `block` is a view of shared memory. `on_turn` is called when jobs have finished, for as long as
     /// something else keeps it alive. The bare functions that run jobs are added to `calls`.
     #[napi(constructor, catch_unwind)]
     pub fn new(
         env: &napi::Env,
         block: Unknown,
-        on_ring: Unknown,
+        on_turn: Unknown,
         is_node: bool,
         mut calls: Object,
     ) -> Result<Self> {
@@ -46,7 +46,7 @@ impl Session {
         retain_current_module_for_unload_safety();
         let (env, block) = (Env::from(env), Value::from(block));
         let cpu = CPU.clone().map_err(Error::from_reason)?;
-        let state = State::new(env, cpu, block, on_ring.into(), is_node)?;
+        let state = State::new(env, cpu, block, on_turn.into(), is_node)?;
         for &(name, callback) in CALLS {
             calls.set(name, env.function(name, callback, &state, block)?)?;
         }
@@ -77,8 +77,8 @@ impl Session {
 
     /// Blocks until the job has finished or the time is up. If the thread is ending, it cancels the job.
     #[napi(catch_unwind)]
-    pub fn wait(&self, ticket: u32, mode: u32, timeout_ms: f64) -> Result<()> {
-        if let Some(pending) = self.live()?.tickets.pending(ticket) {
+    pub fn wait(&self, id: u32, mode: u32, timeout_ms: f64) -> Result<()> {
+        if let Some(pending) = self.live()?.submissions.pending(id) {
             let is_ending = || self.0.env.is_ending();
             let has_finished = pending.run.wait(Wait {
                 mode: WaitMode::from_number(mode),

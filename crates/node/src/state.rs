@@ -1,9 +1,9 @@
 //! All that one loaded copy of the package has on the native side.
 
 use crate::buffers::Lender;
-use crate::completions::{Reply, Tickets};
 use crate::js::{Bytes, CleanupHook, Env, Value};
 use crate::resources::{Resource, Resources};
+use crate::submissions::{Reply, Submissions};
 use dml_job::{Attempt, Cpu, Failure, fail};
 use dml_words::CallBlock;
 use napi::{Error, Result};
@@ -14,7 +14,7 @@ use std::rc::{Rc, Weak};
 /// first the lender, which stops all work.
 pub(crate) struct Live {
     pub(crate) lender: Lender,
-    pub(crate) tickets: Tickets,
+    pub(crate) submissions: Submissions,
     pub(crate) resources: Resources,
     _hook: CleanupHook,
 }
@@ -35,12 +35,12 @@ pub(crate) struct State {
 }
 
 impl State {
-    /// `block` is a view of shared memory, and `on_ring` is called when jobs have finished.
+    /// `block` is a view of shared memory, and `on_turn` is called when jobs have finished.
     pub(crate) fn new(
         env: Env,
         cpu: Cpu,
         block: Value,
-        on_ring: Value,
+        on_turn: Value,
         is_node: bool,
     ) -> Result<Rc<Self>> {
         let memory = block.bytes().filter(|bytes| bytes.are_shared());
@@ -61,14 +61,15 @@ impl State {
             this: this.clone(),
         });
 
-        let (tickets, lender) = (Tickets::new(env, on_ring)?, Lender::new(env, memory, is_node));
+        let (submissions, lender) =
+            (Submissions::new(env, on_turn)?, Lender::new(env, memory, is_node));
         // Hooks run newest first, so this one comes before those of the loop callback.
         let this = Rc::downgrade(&state);
         let hook =
             CleanupHook::new(env, move || drop(this.upgrade().map(|state| state.live.take())))?;
         state.live.replace(Some(Live {
             lender,
-            tickets,
+            submissions,
             resources: Resources::default(),
             _hook: hook,
         }));

@@ -51,7 +51,7 @@ layout! {
     JOB_WORDS: 0,
     /// A direct call's answer, as an aligned 64-bit float.
     DIRECT_ANSWER: 2,
-    /// The most bytes that a direct call may take on.
+    /// The most bytes that a direct call may take on without asking its platform.
     DIRECT_LIMIT: 1,
     /// Where and how the job runs starts here.
     PATH: 1,
@@ -64,18 +64,18 @@ layout! {
     WAIT_MODE: 1,
     BATCH_LENGTH: 1,
     PREPARED_BATCH: 1,
-    /// JavaScript's number for a submitted job.
-    TICKET: 1,
+    /// The id of the submitted job that a call is about.
+    SUBMISSION: 1,
     /// The `REPLY_` bits, which say what the call has written; 0 for a refusal.
     REPLY: 1,
     /// The handle under which a batch has just been kept ready.
     NEWLY_PREPARED_BATCH: 1,
-    /// A job that has finished and has not been dismissed.
-    FINISHED_TICKET: 1,
+    /// The id that the next job to be submitted gets.
+    NEXT_SUBMISSION: 1,
     /// In a reply: 0, unless a device that missed its timeout can still reach the job's memory.
     OVERDUE_LOAN: 1,
-    /// The jobs that keep the event loop alive. Only native code raises it from 0.
-    AWAITED_JOBS: 1,
+    /// The jobs that had finished by the last submission, and have not been collected.
+    UNCOLLECTED: 1,
     QUEUE: 1,
     /// The one that was sent, or is to be.
     DESCRIPTOR: 16,
@@ -85,13 +85,13 @@ layout! {
 
 constants! {
     VALUES: u32;
-    /// In a word that names a handle, a ticket, a node, a queue or a wait mode.
+    /// In a word that names a handle, a submission, a node, a queue or a wait mode.
     NONE = 0xffff_ffff,
     /// The job ran, or began to.
     REPLY_ACCEPTED = 1,
     /// The job is still running.
     REPLY_PENDING = 2,
-    /// No job was ever submitted under the ticket.
+    /// No job has the id.
     REPLY_UNKNOWN = 4,
     /// The job changes its `result` and `offset`.
     REPLY_RESULT = 8,
@@ -105,8 +105,6 @@ constants! {
     REPLY_CRC64 = 128,
     /// The hardware path waits for room, and goes on after page faults.
     ROUTING_RETRY = 1,
-    /// The next direct call declines work that the platform's automatic path would offload.
-    ROUTING_DIRECT = 2,
     MAX_BATCH_SLOTS = 1 << 22,
 }
 

@@ -6,7 +6,7 @@ use super::grouping::{Grouping, is_fenced};
 use super::operation::Operation;
 use super::verdict::{self, Verdict};
 use super::window::{Ended, Offer, Window};
-use crate::software::TASK_OVERHEAD;
+use crate::work::TASK_OVERHEAD;
 use crate::{Attempt, Failure, Outputs, Status};
 use dml_descriptor::{Command, Op, Opcode, Outcome};
 use dml_device::{Flight, OpenQueue};

@@ -90,6 +90,11 @@ impl Completions {
         ending.entry = Some(Entry { completions: Arc::clone(self), group, id });
     }
 
+    /// How many ids there are to take.
+    pub fn finished_count(&self) -> usize {
+        self.state.lock().finished.len()
+    }
+
     /// Moves the ids of the runs that have finished into `empty`, oldest first.
     pub fn take_finished(&self, empty: &mut VecDeque<SubmissionId>) {
         let mut state = self.state.lock();

@@ -9,12 +9,10 @@ mod together;
 
 use crate::parts::{merge, share};
 use crate::run::Context;
+use crate::work::TASK_OVERHEAD;
 use crate::{Conclusion, Cpu, Outputs, Status, Work};
 use dml_descriptor::{Command, Op, Progress, dif};
 use together::Stretch;
-
-/// What a task costs beside its bytes, as the bytes that take as long.
-pub(crate) const TASK_OVERHEAD: usize = 256;
 
 pub(crate) async unsafe fn run(context: &Context, work: &Work) -> Conclusion {
     match work {

@@ -45,7 +45,7 @@ impl Holds {
     }
 }
 
-/// A run's right to use held buffers. It lasts until [`Lender::end`].
+/// A run's right to use held buffers. It lasts until its one [`Lender::end`].
 #[must_use]
 pub(crate) struct Loan(u32);
 
@@ -112,7 +112,7 @@ impl Lender {
 
     /// Lets go of a finished run's buffers, as soon as no device can reach them. If one still can,
     /// whoever has the job's views must pass them to [`Self::keep_views`].
-    pub(crate) fn end(&self, Loan(key): Loan) -> Option<OverdueId> {
+    pub(crate) fn end(&self, &Loan(key): &Loan) -> Option<OverdueId> {
         let mut loans = self.loans.borrow_mut();
         let late = loans.open.try_remove(key as usize).filter(|(run, _)| !run.is_quiet());
         let overdue_id = late.map(|(run, holds)| loans.add_overdue(run, holds));

@@ -50,10 +50,8 @@ fn attempt<const BYTES_ONLY: bool>(
     let block = state.block;
     let whole = region_of::<BYTES_ONLY>(first)?;
     let len = whole.len;
-    if len > state.direct_len.min(block.get(words::DIRECT_LIMIT) as usize) {
-        return None;
-    }
-    if block.get(words::ROUTING) & words::ROUTING_DIRECT != 0 && is_offloaded(state, opcode, len) {
+    let is_within_limit = len <= block.get(words::DIRECT_LIMIT) as usize;
+    if len > state.direct_len || !is_within_limit && !platform_keeps_on_cpu(state, opcode, len) {
         return None;
     }
     let flags =
@@ -98,13 +96,11 @@ fn attempt<const BYTES_ONLY: bool>(
     })
 }
 
-/// Whether the call block's platform wants to see this blocking call on its automatic path.
+/// Whether the call block names a platform whose automatic path would not offload this blocking call.
 #[inline(never)]
-fn is_offloaded(state: &State, opcode: Opcode, len: usize) -> bool {
-    // The request is for one call.
-    state.block.set(words::ROUTING, 0);
+fn platform_keeps_on_cpu(state: &State, opcode: Opcode, len: usize) -> bool {
     state.live().is_ok_and(|live| match live.resources.get(state.block.get(words::PLATFORM)) {
-        Some(Resource::Platform(backend)) => backend.platform.offloads(opcode, len, true),
+        Some(Resource::Platform(backend)) => !backend.platform.offloads(opcode, len, true),
         _ => false,
     })
 }

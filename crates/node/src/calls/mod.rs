@@ -5,15 +5,15 @@
 mod batch;
 mod direct;
 mod inspect;
+mod launch;
 mod run;
 mod send;
-mod started;
-mod tickets;
+mod submitted;
 mod work;
 
-use crate::completions::Reply;
 use crate::js::{Callback, Value};
 use crate::state::State;
+use crate::submissions::Reply;
 use dml_job::{Attempt, Failure};
 use napi::sys;
 use std::panic::{self, AssertUnwindSafe};
@@ -50,14 +50,13 @@ pub(crate) const CALLS: &[(&str, Callback)] = &[
     ("validateTask", callback!(inspect::validate_task)),
     ("describe", callback!(inspect::describe)),
     ("explain", callback!(inspect::explain)),
-    ("lookUp", callback!(tickets::look_up)),
-    ("dismiss", callback!(tickets::dismiss)),
-    ("cancel", callback!(tickets::cancel)),
-    ("awaitJob", callback!(tickets::await_job)),
-    ("keepViews", callback!(tickets::keep_views)),
-    ("ring", callback!(tickets::ring::<false>)),
-    ("awaitTurn", callback!(tickets::ring::<true>)),
-    ("nextFinished", callback!(tickets::next_finished)),
+    ("lookUp", callback!(submitted::look_up::<false>)),
+    ("awaitOutcome", callback!(submitted::look_up::<true>)),
+    ("cancel", callback!(submitted::cancel)),
+    ("keepViews", callback!(submitted::keep_views)),
+    ("requestTurn", callback!(submitted::request_turn::<false>)),
+    ("awaitTurn", callback!(submitted::request_turn::<true>)),
+    ("nextFinished", callback!(submitted::next_finished)),
 ];
 
 /// # Safety
@@ -112,5 +111,5 @@ fn refuse(state: &State, failure: Box<Failure>) {
     state.send(&Reply::refusal(failure));
     // These calls look only at words of their own.
     state.block.answer(None);
-    state.block.set(dml_words::FINISHED_TICKET, dml_words::NONE);
+    state.block.set(dml_words::SUBMISSION, dml_words::NONE);
 }

@@ -68,7 +68,7 @@ pub struct QueueInfo {
 pub struct PlatformInfo {
     pub emulated: bool,
     pub offload_threshold: f64,
-    pub learns: bool,
+    pub adaptive: bool,
     pub automatic_queues: Vec<String>,
     pub nodes: Vec<NodeInfo>,
     pub queues: Vec<QueueInfo>,
@@ -118,7 +118,7 @@ impl Backend {
         let defaults = PlatformOptions::default();
         let mut options = PlatformOptions {
             offload_len: spec.offload_threshold.map_or(defaults.offload_len, |len| len as usize),
-            learns: spec.offload_threshold.is_none(),
+            adaptive: spec.offload_threshold.is_none(),
             timeout: spec
                 .timeout_ms
                 .map_or(defaults.timeout, |time| Duration::from_millis(time as u64)),
@@ -152,7 +152,7 @@ impl Backend {
         let emulator = Emulator::new(&inventory, behaviour, cpu.kernels)
             .map_err(|error| Error::from_reason(error.to_string()))?;
         // With no speed of its own an emulator is there to be exercised, not to be raced.
-        options.learns &= emulator.has_speed();
+        options.adaptive &= emulator.has_speed();
         Ok(Arc::new(Self {
             platform: Arc::new(Platform::new(emulator.machine_of(names), options)),
             emulator: Some(emulator),
@@ -187,7 +187,7 @@ impl Backend {
         PlatformInfo {
             emulated: self.emulator.is_some(),
             offload_threshold: self.platform.options.offload_len as f64,
-            learns: self.platform.options.learns,
+            adaptive: self.platform.options.adaptive,
             automatic_queues: (machine.queues.iter().filter(|queue| queue.is_ours))
                 .map(|queue| queue.config.name.clone())
                 .collect(),
