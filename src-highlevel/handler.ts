@@ -49,8 +49,7 @@ export class Handler<Outcome extends Result = Result> implements PromiseLike<Out
 
   /** Blocks until the work has finished, starting it if its executor has not, and gives the result. */
   get(): Outcome {
-    if (this.#call) this.#take(this.#call.job.wait());
-    return (this.#result ??= { status: 'error', message: EMPTY }) as Outcome;
+    return (this.#result ?? this.#wait()) as Outcome;
   }
 
   /** Whether `get()` would return at once. It never blocks. */
@@ -62,6 +61,11 @@ export class Handler<Outcome extends Result = Result> implements PromiseLike<Out
   /** Whether the work was accepted. If not, the result says why. */
   valid(): boolean {
     return !this.isFinished() || this.#isValid;
+  }
+
+  #wait(): Result {
+    if (this.#call) this.#take(this.#call.job.wait());
+    return (this.#result ??= { status: 'error', message: EMPTY });
   }
 
   #take(status: Status): void {

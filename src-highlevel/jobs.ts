@@ -12,6 +12,10 @@ export function unload(job: Job): void {
   job.batch = job.threadPool = null;
 }
 
+function cpuLimitOf({ automaticQueues, offloadThreshold }: Platform = Platform.host()): number {
+  return automaticQueues.length > 0 ? Math.max(offloadThreshold - 1, 0) : NO_LIMIT;
+}
+
 /** Where a path's jobs run. */
 interface Route {
   readonly kind: Path;
@@ -22,12 +26,13 @@ interface Route {
 
 /** The jobs of one path. They are reused, so most calls allocate none. */
 export class JobSource {
-  readonly #kind: Path;
+  readonly #limit: number | Platform | undefined;
   readonly #route: Route;
   readonly #spares: Job[];
 
   constructor(route: Route, spares: Job[] = []) {
-    this.#kind = route.kind;
+    const { kind, platform } = route;
+    this.#limit = kind === Path.Auto ? platform : kind === Path.Software ? NO_LIMIT : 0;
     this.#route = route;
     this.#spares = spares;
   }
@@ -39,22 +44,17 @@ export class JobSource {
 
   /** The `limit` of a blocking `DirectCall`. */
   blockingLimit(): number | Platform {
-    return this.#kind === Path.Software ? NO_LIMIT : this.#offloadingLimit();
-  }
-
-  #offloadingLimit(): number | Platform {
-    return this.#kind === Path.Hardware ? 0 : (this.#route.platform ?? Platform.host());
+    return this.#limit ?? Platform.host();
   }
 
   /** The most bytes that are sure to run on the CPU, however they are called. */
   cpuLimit(): number {
-    const limit = this.blockingLimit();
-    if (typeof limit === 'number') return limit;
-    return limit.automaticQueues.length > 0 ? Math.max(limit.offloadThreshold - 1, 0) : NO_LIMIT;
+    const limit = this.#limit;
+    return typeof limit === 'number' ? limit : cpuLimitOf(limit);
   }
 
   create(allocator?: Allocator): Job {
-    return this.#routed(new Job(this.#kind, this.#route.platform, allocator));
+    return this.#routed(new Job(this.#route.kind, this.#route.platform, allocator));
   }
 
   /** A job for the caller alone. One that is never given back, as after an error, is just collected. */
@@ -64,7 +64,7 @@ export class JobSource {
   }
 
   #routed(job: Job): Job {
-    if (this.#kind === Path.Software) return job;
+    if (this.#route.kind === Path.Software) return job;
     job.numaId = this.#route.numaId;
     job.retry = this.#route.retry ?? false;
     return job;

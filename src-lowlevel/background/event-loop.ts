@@ -1,5 +1,6 @@
 // Turns of the event loop. Native code asks for them, since a test may have replaced the timers.
 
+import { Status } from '../generated/constants.js';
 import { native } from '../native/session.js';
 
 /** Reading the clock costs as much as a small call, so only one await in so many does. */
@@ -8,6 +9,7 @@ const LONGEST_STREAK_MS = 2;
 /** For when a test has stopped the clock. */
 const LONGEST_STREAK = 1024;
 
+const SUCCEEDED = Promise.resolve(Status.Ok);
 const due: (() => void)[] = [];
 let isTurning = false;
 /** The awaits that have been fulfilled at once since the loop last turned. */
@@ -32,8 +34,8 @@ export function takeTurn(collect: () => void): void {
   }
 }
 
-/** A promise of `value`. A loop of these would never let timers run, so one that is overdue waits. */
-export function paced<Value>(value: Value): Promise<Value> {
+/** A promise of `status`. A loop of these would never let timers run, so one that is overdue waits. */
+export function paced(status: Status): Promise<Status> {
   if (++streak === CLOCK_STRIDE) {
     // In any other program, this ends the streak before it is noticed.
     streakBeganAt = Date.now();
@@ -42,7 +44,8 @@ export function paced<Value>(value: Value): Promise<Value> {
     streak = LONGEST_STREAK;
   }
   // Once the process is exiting, the loop never turns again.
-  if (streak < LONGEST_STREAK || Reflect.get(process, '_exiting')) return Promise.resolve(value);
+  if (streak < LONGEST_STREAK || Reflect.get(process, '_exiting'))
+    return status === Status.Ok ? SUCCEEDED : Promise.resolve(status);
   // A stack overflow rejects the promise, which only cuts the wait short.
-  return new Promise<Value>((resolve) => atNextTurn(() => resolve(value))).catch(() => value);
+  return new Promise<Status>((resolve) => atNextTurn(() => resolve(status))).catch(() => status);
 }

@@ -1,11 +1,11 @@
 // Submitted work, which is waiting, running or finished.
 //
-// Native code keeps an outcome until `collectFinished` has seen it taken, and taking it twice does no
+// Native code keeps an outcome until it is told that it has been taken, and taking it twice does no
 // harm. So a step that a `vm` timeout or a stack overflow cuts short can simply be made again.
 
 import { Status } from '../generated/constants.js';
 import * as Word from '../generated/words.js';
-import type { Outcome, Request } from '../jobs/outcome.js';
+import type { LastRun, Request } from '../jobs/last-run.js';
 import { callBlock, loopCallback, native, session } from '../native/session.js';
 import { atNextTurn, paced, takeTurn } from './event-loop.js';
 import { attach, detach } from './signals.js';
@@ -31,7 +31,7 @@ const started: (Submission | undefined)[] = [];
 export class Submission {
   /** `null` once it has finished. */
   #request: Request | null;
-  readonly #outcome: Outcome;
+  readonly #lastRun: LastRun;
   readonly #signal: AbortSignal | undefined;
   #id = 0;
   #hasExecutor = false;
@@ -39,9 +39,9 @@ export class Submission {
   #promise: Promise<Status> | undefined;
   #resolve: ((status: Status) => void) | undefined;
 
-  constructor(request: Request, outcome: Outcome, signal?: AbortSignal) {
+  constructor(request: Request, lastRun: LastRun, signal?: AbortSignal) {
     this.#request = request;
-    this.#outcome = outcome;
+    this.#lastRun = lastRun;
     this.#signal = signal;
   }
 
@@ -55,9 +55,12 @@ export class Submission {
       if (obstacle) return this.#refuse(obstacle.status, obstacle.message);
       started[(this.#id = callBlock[Word.NEXT_SUBMISSION]!)] = this;
       request.submit(this);
-      if (this.#readReply() === 'running' && (this.#signal || this.#resolve)) this.#watch();
+      const isRefused = callBlock[Word.REPLY] === 0;
+      if (this.#readReply() === 'finished' && !isRefused)
+        callBlock[Word.TAKEN_SUBMISSION] = this.#id;
+      else if (this.#signal || this.#resolve) this.#watch();
     }
-    return this.#outcome.wasRefused ? this.#outcome.status : Status.Ok;
+    return this.#lastRun.wasRefused ? this.#lastRun.status : Status.Ok;
   }
 
   /** Leaves the start to an executor, or to whoever blocks on it first. */
@@ -87,6 +90,12 @@ export class Submission {
     return this.#readReply();
   }
 
+  /** Takes its outcome, straight after `nextFinished` has found it. */
+  collect(): void {
+    if (this.#request?.slots === null) this.#readReply();
+    else this.stage();
+  }
+
   /** It never blocks. */
   isFinished(): boolean {
     // The caller may be a listener that came before ours.
@@ -105,7 +114,7 @@ export class Submission {
 
   settled(): Promise<Status> {
     if (!this.#resolve) {
-      if (this.#request === null) return paced(this.#outcome.current());
+      if (this.#request === null) return paced(this.#lastRun.current());
       let resolve: ((status: Status) => void) | undefined;
       this.#promise = new Promise((given) => (resolve = given));
       // A stack overflow has rejected it, and a handler runs on a fresh stack.
@@ -128,7 +137,7 @@ export class Submission {
   #finish(): void {
     const resolve = this.#resolve;
     if (resolve) {
-      const status = this.#outcome.current();
+      const status = this.#lastRun.current();
       atNextTurn(() => {
         this.#promise = this.#resolve = undefined;
         resolve(status);
@@ -149,7 +158,7 @@ export class Submission {
     if (callBlock[Word.REPLY] === Word.REPLY_PENDING) return 'running';
     // A device that missed its timeout can still reach the views.
     if (callBlock[Word.OVERDUE_LOAN] !== 0) native.keepViews(this.#request!.views());
-    this.#outcome.take(this.#request!);
+    this.#lastRun.take(this.#request!);
     this.#finish();
     return 'finished';
   }
@@ -157,7 +166,7 @@ export class Submission {
   /** Ends it, unless it has started. */
   #refuse(status: Status, message: string): Status {
     if (this.stage() !== 'waiting') return status;
-    this.#outcome.refuse(status, message);
+    this.#lastRun.refuse(status, message);
     this.#finish();
     return status;
   }
@@ -173,12 +182,10 @@ function causeOf(error: unknown): string {
 
 /** Has each submission that has finished take its outcome, and native code then forget it. */
 export function collectFinished(): void {
-  for (let id = Word.NONE; ;) {
-    callBlock[Word.SUBMISSION] = id;
-    native.nextFinished();
-    id = callBlock[Word.SUBMISSION]!;
-    if (id === Word.NONE) return;
-    started[id]?.stage();
+  for (native.nextFinished(); callBlock[Word.SUBMISSION] !== Word.NONE; native.nextFinished()) {
+    const id = callBlock[Word.SUBMISSION]!;
+    started[id]?.collect();
+    callBlock[Word.TAKEN_SUBMISSION] = id;
   }
 }
 

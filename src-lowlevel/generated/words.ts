@@ -27,36 +27,38 @@ export const DELTA_SIZE = 28;
 export const JOB_WORDS = 30;
 /** A direct call's answer, as an aligned 64-bit float. */
 export const DIRECT_ANSWER = 30;
-/** The most bytes that a direct call may take on without asking its platform. */
+/** The most bytes that a direct call may take on, likewise; or -1 less a platform's handle. */
 export const DIRECT_LIMIT = 32;
 /** Where and how the job runs starts here. */
-export const PATH = 33;
-export const PLATFORM = 34;
-export const NUMA_ID = 35;
-export const ONLY_QUEUE = 36;
+export const PATH = 34;
+export const PLATFORM = 35;
+export const NUMA_ID = 36;
+export const ONLY_QUEUE = 37;
 /** The `ROUTING_` bits. */
-export const ROUTING = 37;
-export const THREAD_POOL = 38;
-export const WAIT_MODE = 39;
-export const BATCH_LENGTH = 40;
-export const PREPARED_BATCH = 41;
+export const ROUTING = 38;
+export const THREAD_POOL = 39;
+export const WAIT_MODE = 40;
+export const BATCH_LENGTH = 41;
+export const PREPARED_BATCH = 42;
 /** The id of the submitted job that a call is about. */
-export const SUBMISSION = 42;
+export const SUBMISSION = 43;
 /** The `REPLY_` bits, which say what the call has written; 0 for a refusal. */
-export const REPLY = 43;
+export const REPLY = 44;
 /** The handle under which a batch has just been kept ready. */
-export const NEWLY_PREPARED_BATCH = 44;
+export const NEWLY_PREPARED_BATCH = 45;
+/** The last job whose outcome JavaScript has taken, which can then be forgotten. */
+export const TAKEN_SUBMISSION = 46;
 /** The id that the next job to be submitted gets. */
-export const NEXT_SUBMISSION = 45;
+export const NEXT_SUBMISSION = 47;
 /** In a reply: 0, unless a device that missed its timeout can still reach the job's memory. */
-export const OVERDUE_LOAN = 46;
+export const OVERDUE_LOAN = 48;
 /** The jobs that had finished by the last submission, and have not been collected. */
-export const UNCOLLECTED = 47;
-export const QUEUE = 48;
+export const UNCOLLECTED = 49;
+export const QUEUE = 50;
 /** The one that was sent, or is to be. */
-export const DESCRIPTOR = 49;
-export const RECORD = 65;
-export const CALL_WORDS = 73;
+export const DESCRIPTOR = 51;
+export const RECORD = 67;
+export const CALL_WORDS = 75;
 
 /** In a word that names a handle, a submission, a node, a queue or a wait mode. */
 export const NONE = 4294967295;

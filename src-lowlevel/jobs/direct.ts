@@ -26,6 +26,7 @@ const direct = guarded(native.direct);
 /** It takes each element for a byte, which is safe for any view but right only for views of bytes. */
 const directOnBytes = guarded(native.directOnBytes);
 const answer = new Float64Array(callBlock.buffer, 4 * Word.DIRECT_ANSWER, 1);
+const limitWord = new Float64Array(callBlock.buffer, 4 * Word.DIRECT_LIMIT, 1);
 const [pattern, seed64, value64] = [Word.PATTERN, Word.CRC64_SEED, Word.CRC_VALUE].map(
   (at) => new BigUint64Array(callBlock.buffer, 4 * at, 1),
 ) as [BigUint64Array, BigUint64Array, BigUint64Array];
@@ -111,7 +112,8 @@ export class DirectCall {
     else if (!loadOtherScalar(kind, scalar)) return DECLINED;
     block[Word.OPERATION] = this.#operation;
     block[Word.FLAGS] = this.#flags;
-    loadLimit(limit);
+    limitWord[0] =
+      typeof limit === 'number' && limit >>> 0 === limit ? limit : platformLimit(limit);
     if (areBytes(first, second, third)) directOnBytes(first, second, third);
     else direct(first, second, third);
     return answer[0]!;
@@ -128,7 +130,7 @@ export class DirectCall {
     seed64[0] = checkUint64('seed', seed);
     callBlock[Word.OPERATION] = this.#operation;
     callBlock[Word.FLAGS] = this.#flags;
-    loadLimit(limit);
+    limitWord[0] = typeof limit === 'number' ? checkUint32('limit', limit) : platformLimit(limit);
     if (areBytes(source, destination, undefined)) directOnBytes(source, destination, undefined);
     else direct(source, destination, undefined);
     return answer[0] === DECLINED ? undefined : value64[0];
@@ -182,16 +184,8 @@ export class DirectCall {
   }
 }
 
-function loadLimit(limit: number | Platform): void {
-  if (typeof limit !== 'number' || limit >>> 0 !== limit) return loadPlatform(limit);
-  callBlock[Word.DIRECT_LIMIT] = limit;
-  callBlock[Word.PLATFORM] = Word.NONE;
-}
-
-function loadPlatform(limit: unknown): void {
-  if (!(limit instanceof Platform)) return void checkUint32('limit', limit);
-  callBlock[Word.DIRECT_LIMIT] = 0;
-  callBlock[Word.PLATFORM] = platformHandle(limit);
+function platformLimit(limit: unknown): number {
+  return limit instanceof Platform ? -1 - platformHandle(limit) : checkUint32('limit', limit);
 }
 
 /** False if `run` does not take this kind. */

@@ -10,7 +10,7 @@ import { type ThreadPool, poolHandle } from '../platforms/thread-pool.js';
 import type { QueueInfo } from '../platforms/types.js';
 import { DEFAULT_BLOCK_SIZE } from './dif-config.js';
 import { type Names, OWN_NAMES } from './names.js';
-import type { Request } from './outcome.js';
+import type { Request } from './last-run.js';
 import { MEMORY_GONE, type Obstacle, STILL_RUNNING, type Slots } from './slots.js';
 import { readBigint } from './wide-words.js';
 

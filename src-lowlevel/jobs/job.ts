@@ -11,7 +11,7 @@ import { ThreadPool } from '../platforms/thread-pool.js';
 import { Batch, slotsOf } from './batch.js';
 import { FIELD_NAMES, Fields, inputsOf } from './fields.js';
 import type { Inputs } from './inputs.js';
-import { Outcome } from './outcome.js';
+import { LastRun } from './last-run.js';
 import { MEMORY_GONE } from './slots.js';
 import { readWide, writeBigint } from './wide-words.js';
 
@@ -49,7 +49,7 @@ function checkSubmitOptions(options: SubmitOptions): SubmitOptions {
  */
 export class Job extends Fields {
   readonly #inputs: Inputs;
-  #outcome: Outcome;
+  #lastRun: LastRun;
   #batch: Batch | null = null;
   /** The last run, if it was submitted. */
   #submission: Submission | null = null;
@@ -67,7 +67,7 @@ export class Job extends Fields {
       throw wrongType('platform', 'a Platform', platform);
     super(path, platform, allocator);
     this.#inputs = inputsOf(this);
-    this.#outcome = new Outcome(this.#inputs.words);
+    this.#lastRun = new LastRun(this.#inputs.words);
   }
 
   /** The tasks of a Batch operation. */
@@ -138,17 +138,17 @@ export class Job extends Fields {
 
   /** The queue that took the last run's first part, such as `'wq0.0'`; `null` for the CPU. */
   get queue(): string | null {
-    return this.#outcome.device?.queue ?? null;
+    return this.#lastRun.device?.queue ?? null;
   }
 
   /** Why the last run failed, and what to do about it; empty if it did not. */
   get message(): string {
-    return this.#outcome.message;
+    return this.#lastRun.message;
   }
 
   /** Whether the last run was turned away, or cancelled before it started, and so changed nothing. */
   get wasRefused(): boolean {
-    return this.#outcome.wasRefused;
+    return this.#lastRun.wasRefused;
   }
 
   /** Runs the job, and returns when it has finished. */
@@ -157,11 +157,11 @@ export class Job extends Fields {
     if (this.#isBusy()) return BeingProcessed;
     const inputs = this.#beginRun();
     const obstacle = inputs.obstacle();
-    if (obstacle) return this.#outcome.refuse(obstacle.status, obstacle.message);
+    if (obstacle) return this.#lastRun.refuse(obstacle.status, obstacle.message);
     inputs.execute(mode);
-    this.#outcome.take(inputs);
+    this.#lastRun.take(inputs);
     this.#collectAfterDrain();
-    return this.#outcome.current();
+    return this.#lastRun.current();
   }
 
   /**
@@ -177,10 +177,10 @@ export class Job extends Fields {
     if (executor) {
       const { status, message } = this.#validate();
       // A batch that is still running may have ended by the time that the task is called.
-      if (status !== Ok && status !== BeingProcessed) return this.#outcome.refuse(status, message);
+      if (status !== Ok && status !== BeingProcessed) return this.#lastRun.refuse(status, message);
     }
     const request = inputs.copy(executor ? inputs.words.slice() : inputs.words);
-    const submission = (this.#submission = new Submission(request, this.#outcome, given?.signal));
+    const submission = (this.#submission = new Submission(request, this.#lastRun, given?.signal));
     if (executor) submission.startWith(executor);
     const verdict = executor ? Ok : submission.start();
     this.#collectAfterDrain();
@@ -189,7 +189,7 @@ export class Job extends Fields {
 
   /** `BeingProcessed` while the job runs, and then its outcome. It never blocks. */
   check(): Status {
-    return this.#isBusy() ? BeingProcessed : this.#outcome.current();
+    return this.#isBusy() ? BeingProcessed : this.#lastRun.current();
   }
 
   /** Blocks until the job has finished. After `timeoutMs` it gives `BeingProcessed`, and the job goes on. */
@@ -205,7 +205,7 @@ export class Job extends Fields {
    * lets timers run, even if every job has finished already.
    */
   settled(): Promise<Status> {
-    return this.#submission?.settled() ?? paced(this.#outcome.current());
+    return this.#submission?.settled() ?? paced(this.#lastRun.current());
   }
 
   /**
@@ -221,7 +221,7 @@ export class Job extends Fields {
   validate(): Status {
     if (this.#isBusy()) return BeingProcessed;
     const { status, message } = this.#validate();
-    if (status !== Ok || this.#outcome.current() === Ok) this.#outcome.message = message;
+    if (status !== Ok || this.#lastRun.current() === Ok) this.#lastRun.message = message;
     return status;
   }
 
@@ -230,9 +230,9 @@ export class Job extends Fields {
     if (this.#isBusy()) return BeingProcessed;
     const inputs = this.#inputs;
     if (inputs.words.length === 0)
-      return this.#outcome.refuse(MEMORY_GONE.status, MEMORY_GONE.message);
+      return this.#lastRun.refuse(MEMORY_GONE.status, MEMORY_GONE.message);
     inputs.clear();
-    this.#outcome = new Outcome(inputs.words);
+    this.#lastRun = new LastRun(inputs.words);
     this.#batch = this.#submission = null;
     return Ok;
   }
@@ -293,7 +293,7 @@ export class Job extends Fields {
     inputs.noteGiven();
     this.#isDrain = inputs.words[Word.OPERATION] === Operation.Drain;
     this.#submission = null;
-    this.#outcome.wasRefused = false;
+    this.#lastRun.wasRefused = false;
     return inputs;
   }
 
@@ -308,11 +308,11 @@ export class Job extends Fields {
 
   #exchange(): Uint32Array {
     const isBusy = this.#isBusy();
-    const [inputs, outcome] = [this.#inputs, this.#outcome];
-    if (outcome.device && !isBusy) return outcome.device.exchange;
+    const [inputs, lastRun] = [this.#inputs, this.#lastRun];
+    if (lastRun.device && !isBusy) return lastRun.device.exchange;
     const batchLength = this.#batch?.length ?? 0;
     callBlock.set(inputs.words);
-    callBlock[Word.STATUS] = outcome.hasRun && !isBusy ? outcome.current() : BeingProcessed;
+    callBlock[Word.STATUS] = lastRun.hasRun && !isBusy ? lastRun.current() : BeingProcessed;
     callBlock[Word.CRC_SEED] = inputs.givenSeed;
     if (inputs.givenSeed64 !== null) writeBigint(callBlock, Word.CRC64_SEED, inputs.givenSeed64);
     callBlock[Word.DESTINATION_LENGTH] = inputs.givenCapacity;

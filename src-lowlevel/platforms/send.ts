@@ -5,7 +5,7 @@ import { wrongType } from '../checks.js';
 import { DESCRIPTOR_BYTES, exactly, readExchange } from '../descriptors/bytes.js';
 import { Status } from '../generated/constants.js';
 import * as Word from '../generated/words.js';
-import { Outcome, type Request } from '../jobs/outcome.js';
+import { LastRun, type Request } from '../jobs/last-run.js';
 import { type Bytes, asView, isImmutable } from '../memory/views.js';
 import { callBlock, native } from '../native/session.js';
 import type { QueueInfo } from './types.js';
@@ -54,10 +54,10 @@ export async function send(
       );
     },
   };
-  const outcome = new Outcome(new Uint32Array(Word.JOB_WORDS));
-  const submission = new Submission(request, outcome);
+  const lastRun = new LastRun(new Uint32Array(Word.JOB_WORDS));
+  const submission = new Submission(request, lastRun);
   submission.start();
   const status = await submission.settled();
-  if (status === Status.Ok) return readExchange(outcome.device!.exchange).record;
-  throw new (status === Status.MemoryOverflowError ? RangeError : Error)(outcome.message);
+  if (status === Status.Ok) return readExchange(lastRun.device!.exchange).record;
+  throw new (status === Status.MemoryOverflowError ? RangeError : Error)(lastRun.message);
 }

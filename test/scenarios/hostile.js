@@ -134,7 +134,10 @@ export default {
     // Jobs that junk has had awaited keep the process alive until they are collected.
     const awaitNothing = () => {
       const id = () => block.readUInt32LE(4 * WORD.SUBMISSION);
-      for (calls.nextFinished(); id() !== WORD.NONE; calls.nextFinished()) calls.lookUp();
+      for (calls.nextFinished(); id() !== WORD.NONE; calls.nextFinished()) {
+        calls.lookUp();
+        block.writeUInt32LE(id(), 4 * WORD.TAKEN_SUBMISSION);
+      }
     };
     const session = new Session(new Uint32Array(block.buffer), awaitNothing, true, calls);
     const [inner, check] = fenced(8 * KiB);

@@ -49,6 +49,7 @@ impl State {
         let (memory, block) = memory.zip(memory.and_then(whole_block)).ok_or_else(|| {
             Error::from_reason("the call block must be a long enough view of shared memory")
         })?;
+        block.set(dml_words::TAKEN_SUBMISSION, dml_words::NONE);
         let (direct_len, failure, live) =
             (cpu.tuning.direct_len(), Cell::default(), RefCell::default());
         let state = Rc::new_cyclic(|this| Self {

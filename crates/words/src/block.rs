@@ -164,6 +164,12 @@ impl CallBlock {
         }
     }
 
+    /// See [`DIRECT_LIMIT`].
+    #[inline(always)]
+    pub fn direct_limit(self) -> f64 {
+        f64::from_bits(self.get_wide(DIRECT_LIMIT) as u64)
+    }
+
     /// The descriptor to send.
     pub fn descriptor(self) -> Descriptor {
         Descriptor(array::from_fn(|at| self.get(DESCRIPTOR + at / 4).to_ne_bytes()[at % 4]))

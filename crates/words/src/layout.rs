@@ -51,8 +51,8 @@ layout! {
     JOB_WORDS: 0,
     /// A direct call's answer, as an aligned 64-bit float.
     DIRECT_ANSWER: 2,
-    /// The most bytes that a direct call may take on without asking its platform.
-    DIRECT_LIMIT: 1,
+    /// The most bytes that a direct call may take on, likewise; or -1 less a platform's handle.
+    DIRECT_LIMIT: 2,
     /// Where and how the job runs starts here.
     PATH: 1,
     PLATFORM: 1,
@@ -70,6 +70,8 @@ layout! {
     REPLY: 1,
     /// The handle under which a batch has just been kept ready.
     NEWLY_PREPARED_BATCH: 1,
+    /// The last job whose outcome JavaScript has taken, which can then be forgotten.
+    TAKEN_SUBMISSION: 1,
     /// The id that the next job to be submitted gets.
     NEXT_SUBMISSION: 1,
     /// In a reply: 0, unless a device that missed its timeout can still reach the job's memory.

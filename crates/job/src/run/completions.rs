@@ -5,6 +5,7 @@ use crate::Platform;
 use parking_lot::Mutex;
 use std::collections::{BTreeMap, VecDeque, btree_map};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::{mem, ptr};
 
 /// The submitter's own number for a run.
@@ -27,6 +28,8 @@ type Group = (Scope, u64);
 /// Collects the ids of finished runs, and wakes the submitter once for many.
 pub struct Completions {
     state: Mutex<State>,
+    /// The length of [`State::finished`], for a submitter to read without the lock.
+    finished_count: AtomicUsize,
     wake: Box<dyn Fn() + Send + Sync>,
 }
 
@@ -72,7 +75,7 @@ pub struct Barrier {
 impl Completions {
     /// `wake` may be called on any thread, and more often than runs finish.
     pub fn new(wake: impl Fn() + Send + Sync + 'static) -> Arc<Self> {
-        Arc::new(Self { state: Mutex::default(), wake: Box::new(wake) })
+        Arc::new(Self { state: Mutex::default(), finished_count: 0.into(), wake: Box::new(wake) })
     }
 
     /// Has the run's id collected when it finishes. The submitter is also woken when it goes quiet.
@@ -81,7 +84,7 @@ impl Completions {
         let mut state = self.state.lock();
         let group = (scope, state.barriers);
         if run.is_finished() {
-            state.finished.push_back(id);
+            self.push_finished(&mut state, id);
             (self.wake)();
         } else {
             *state.groups.entry(group).or_default() += 1;
@@ -92,7 +95,7 @@ impl Completions {
 
     /// How many ids there are to take.
     pub fn finished_count(&self) -> usize {
-        self.state.lock().finished.len()
+        self.finished_count.load(Relaxed)
     }
 
     /// Moves the ids of the runs that have finished into `empty`, oldest first.
@@ -100,6 +103,12 @@ impl Completions {
         let mut state = self.state.lock();
         state.times_taken += 1;
         mem::swap(&mut state.finished, empty);
+        self.finished_count.store(0, Relaxed);
+    }
+
+    fn push_finished(&self, state: &mut State, id: SubmissionId) {
+        state.finished.push_back(id);
+        self.finished_count.store(state.finished.len(), Relaxed);
     }
 
     /// What a drain that is submitted now must wait for.
@@ -122,7 +131,7 @@ impl Entry {
                 group.remove();
             }
             state.unfinished -= 1;
-            state.finished.push_back(self.id);
+            self.completions.push_finished(&mut state, self.id);
         }
         let (is_urgent, times_taken) =
             (state.finished.len() >= 4 * state.unfinished, state.times_taken);

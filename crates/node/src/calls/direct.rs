@@ -50,7 +50,7 @@ fn attempt<const BYTES_ONLY: bool>(
     let block = state.block;
     let whole = region_of::<BYTES_ONLY>(first)?;
     let len = whole.len;
-    let is_within_limit = len <= block.get(words::DIRECT_LIMIT) as usize;
+    let is_within_limit = len as i64 as f64 <= block.direct_limit();
     if len > state.direct_len || !is_within_limit && !platform_keeps_on_cpu(state, opcode, len) {
         return None;
     }
@@ -99,8 +99,10 @@ fn attempt<const BYTES_ONLY: bool>(
 /// Whether the call block names a platform whose automatic path would not offload this blocking call.
 #[inline(never)]
 fn platform_keeps_on_cpu(state: &State, opcode: Opcode, len: usize) -> bool {
-    state.live().is_ok_and(|live| match live.resources.get(state.block.get(words::PLATFORM)) {
-        Some(Resource::Platform(backend)) => !backend.platform.offloads(opcode, len, true),
-        _ => false,
-    })
+    let handle = -1.0 - state.block.direct_limit();
+    handle >= 0.0
+        && state.live().is_ok_and(|live| match live.resources.get(handle as u32) {
+            Some(Resource::Platform(backend)) => !backend.platform.offloads(opcode, len, true),
+            _ => false,
+        })
 }

@@ -75,6 +75,7 @@ pub(super) fn acknowledge(state: &State, reply: Option<Reply>) -> Attempt<()> {
         }
         None => state.block.set(words::REPLY, words::REPLY_PENDING),
     }
+    submissions.forget_taken(state.block);
     submissions.publish(state.block);
     submissions.keep_alive(lender);
     Ok(())

@@ -7,6 +7,7 @@ use crate::state::{Live, State};
 use crate::submissions::Lookup;
 use dml_job::{Attempt, SubmissionId};
 use dml_words as words;
+use std::iter;
 
 fn with_id(state: &State, action: impl FnOnce(&mut Live, SubmissionId)) -> Attempt<()> {
     let live = &mut *state.live()?;
@@ -24,11 +25,7 @@ pub(super) fn look_up<const IS_AWAITED: bool>(
         if IS_AWAITED {
             submissions.mark_awaited(id);
         }
-        match submissions.look_up(id, lender, || batch::slots(batch_words)) {
-            Lookup::Unknown => state.block.set(words::REPLY, words::REPLY_UNKNOWN),
-            Lookup::Pending => state.block.set(words::REPLY, words::REPLY_PENDING),
-            Lookup::Ended(reply) => state.send(reply),
-        }
+        reply(state, submissions.look_up(id, lender, || batch::slots(batch_words)));
     })
 }
 
@@ -41,16 +38,18 @@ pub(super) fn request_turn<const IS_AWAITED: bool>(state: &State, []: [Value; 0]
     with_id(state, |live, _| live.submissions.request_turn(IS_AWAITED))
 }
 
-/// Forgets the finished job of this id, if there is one, and gives the id of the next.
+/// Gives the id of the oldest job that has finished and has not been taken. Unless that is a batch,
+/// which needs its slots, it also replies for it.
 pub(super) fn next_finished(state: &State, []: [Value; 0]) -> Attempt<()> {
-    with_id(state, |Live { submissions, lender, .. }, taken| {
-        submissions.forget(taken);
+    with_id(state, |Live { submissions, lender, .. }, _| {
+        submissions.forget_taken(state.block);
         let next = submissions.oldest_finished();
         state.block.set(words::SUBMISSION, next.unwrap_or(words::NONE));
-        state.block.set(words::NEXT_SUBMISSION, submissions.next_id());
-        if next.is_none() {
-            state.block.set(words::UNCOLLECTED, 0);
-            lender.sweep();
+        submissions.publish(state.block);
+        match next {
+            None => lender.sweep(),
+            Some(id) if submissions.pending(id).is_some_and(|job| job.summary.task_count > 0) => {}
+            Some(id) => reply(state, submissions.look_up(id, lender, iter::empty)),
         }
     })
 }
@@ -61,4 +60,12 @@ pub(super) fn keep_views(state: &State, [views]: [Value; 1]) -> Attempt<()> {
         state.live()?.lender.keep_views(id, &[views]);
     }
     Ok(())
+}
+
+fn reply(state: &State, lookup: Lookup) {
+    match lookup {
+        Lookup::Unknown => state.block.set(words::REPLY, words::REPLY_UNKNOWN),
+        Lookup::Pending => state.block.set(words::REPLY, words::REPLY_PENDING),
+        Lookup::Ended(reply) => state.send(reply),
+    }
 }

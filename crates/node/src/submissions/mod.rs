@@ -132,8 +132,10 @@ impl Submissions {
         }
     }
 
-    /// Forgets a job whose reply has been looked up, if it is the [oldest that has finished](Self::oldest_finished).
-    pub(crate) fn forget(&mut self, id: SubmissionId) {
+    /// Forgets the job whose outcome JavaScript has taken, if it is the oldest that has finished.
+    pub(crate) fn forget_taken(&mut self, block: CallBlock) {
+        let id = block.get(words::TAKEN_SUBMISSION);
+        block.set(words::TAKEN_SUBMISSION, words::NONE);
         if self.finished.pop_front_if(|oldest| *oldest == id).is_some()
             && let Some(Entry { stage: Stage::Ended(_), .. }) = self.entries.get(id as usize)
         {

@@ -23,7 +23,7 @@ export interface Request {
   submit(submission: Slots['submission']): void;
 }
 
-export class Outcome {
+export class LastRun {
   status: Status = Status.Ok;
   message = '';
   wasRefused = false;
