@@ -1,8 +1,9 @@
 // Everything that holds or yields bytes, as a series of views.
 
 import type { Readable } from 'node:stream';
-import { type Bytes, byteLength } from '../../src-lowlevel/index.js';
+import type { Bytes } from '../../src-lowlevel/index.js';
 import { AbortableWaits } from '../abort.js';
+import { checkIntact } from '../intact.js';
 import { giveWay } from '../pacing.js';
 
 /** What is used of a `Blob` or a `File`. */
@@ -142,23 +143,6 @@ async function close(cursor: Cursor, hasEnded: boolean): Promise<void> {
   } catch {}
 }
 
-/** A chunk that has lost its memory before its turn would otherwise pass for an empty one. */
-function checkIntact(chunk: Bytes): Bytes {
-  if (byteLength(chunk) > 0) return chunk;
-  const { isDataView } = process.getBuiltinModule('node:util').types;
-  try {
-    // Each of these throws for such a chunk.
-    if (isDataView(chunk)) void chunk.byteLength;
-    else if (ArrayBuffer.isView(chunk)) Uint8Array.prototype.keys.call(chunk);
-    else void new Uint8Array(chunk);
-    return chunk;
-  } catch (cause) {
-    const message =
-      'a chunk was transferred before it was read, or its buffer shrank; leave it alone until the promise has settled';
-    throw new TypeError(message, { cause });
-  }
-}
-
 /** Each view is good until the next is asked for, since a source may reuse its buffer. */
 export async function* viewsOf(source: unknown, signal?: AbortSignal): AsyncGenerator<Bytes> {
   const cursor = cursorOf(typeof source === 'string' || isBlob(source) ? [source] : source);
@@ -170,7 +154,7 @@ export async function* viewsOf(source: unknown, signal?: AbortSignal): AsyncGene
       const { done, value } = await (waits ? waits.for(cursor.next()) : cursor.next());
       if ((hasEnded = done === true)) return;
       if (typeof value === 'string') yield* piecesOfString(value);
-      else if (isBytes(value)) yield checkIntact(value);
+      else if (isBytes(value)) yield checkIntact('a chunk', value);
       else if (isBlob(value)) yield* piecesOfBlob(value, signal);
       else
         throw new TypeError(`each chunk must be ${CHUNKS}, but one has the type ${typeof value}`);

@@ -52,7 +52,9 @@ export class CrcStream<Value> extends Transform {
       this.#value = value;
       done(null, chunk);
     };
-    if (chunk.length <= LARGEST_BLOCKING_CHUNK) passOn(this.#algorithm.sum(chunk, this.#value));
+    // An empty chunk may be one that was transferred, whose error must go to `done`.
+    if (chunk.length > 0 && chunk.length <= LARGEST_BLOCKING_CHUNK)
+      passOn(this.#algorithm.sum(chunk, this.#value));
     else sumView(this.#algorithm, chunk, this.#value).then(passOn, done);
   }
 }

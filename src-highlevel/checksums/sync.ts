@@ -3,6 +3,7 @@
 import { type Bytes, DirectCall, Flag, Operation, byteLength } from '../../src-lowlevel/index.js';
 import { assertOk } from '../error.js';
 import { execute } from '../execute.js';
+import { checkIntact } from '../intact.js';
 import { crc, crc64 } from '../operations.js';
 import { software } from '../paths.js';
 import { checkSeed32, checkSeed64 } from './seeds.js';
@@ -17,6 +18,10 @@ function toBytes(data: Bytes | string): Bytes {
   return typeof data === 'string' ? borrowUtf8(data) : data;
 }
 
+function isEmpty(data: Bytes): boolean {
+  return byteLength(checkIntact('data', data)) === 0;
+}
+
 /**
  * The CRC-32C of `data`, unsigned. A string is taken as UTF-8.
  *
@@ -27,7 +32,7 @@ export function crc32c(data: Bytes | string, seed = 0): number {
   const start = checkSeed32(seed);
   const value = direct32.run(ANY_SIZE, start, bytes);
   if (value !== DECLINED) return value;
-  return byteLength(bytes) === 0 ? start : assertOk(execute(software, crc, bytes, start)).crcValue;
+  return isEmpty(bytes) ? start : assertOk(execute(software, crc, bytes, start)).crcValue;
 }
 
 /**
@@ -39,6 +44,6 @@ export function crc64nvme(data: Bytes | string, seed = 0n): bigint {
   const bytes = toBytes(data);
   const value = direct64.runCrc64(ANY_SIZE, seed, bytes);
   if (value !== undefined) return value;
-  if (byteLength(bytes) === 0) return checkSeed64(seed);
+  if (isEmpty(bytes)) return checkSeed64(seed);
   return assertOk(execute(software, crc64, bytes, seed)).crcValue;
 }

@@ -1,5 +1,6 @@
 import { type Bytes, addressOf, byteLength, makeView } from '../../src-lowlevel/index.js';
 import { DmlError } from '../error.js';
+import { checkIntact } from '../intact.js';
 import { type Span, WORD_BYTES } from './format.js';
 
 /** What each part was cut from. An addon may free a buffer's bytes along with its object. */
@@ -21,6 +22,7 @@ export class Operand {
       const kinds = 'a Buffer, typed array, DataView, ArrayBuffer or SharedArrayBuffer';
       throw new TypeError(`${name} must be ${kinds}`, { cause: error });
     }
+    checkIntact(name, data);
     this.name = name;
     this.isAligned = this.length === 0 || addressOf(data) % BigInt(WORD_BYTES) === 0n;
     this.#data = data;
