@@ -4,7 +4,7 @@ import { checkInteger } from './checks.js';
 import { tryStore } from './execute.js';
 import { MAX_BATCH_SLOTS } from './generated/limits.js';
 import { JobSource } from './jobs.js';
-import { type Op, type Plan, declare, planOf } from './op.js';
+import { type Op, Plan, declare, planOf } from './op.js';
 import {
   type AnyResult,
   type BatchResult,
@@ -67,12 +67,20 @@ export class Sequence {
   }
 
   /** What `execute` would have returned for a call, as of the last run. One that did not run has the status `error`. */
-  result(index: number): AnyResult {
+  result(index: number): AnyResult;
+  /** The same, with the type of that call's operation, such as a bigint for `crc64`. Another operation throws. */
+  result<Outcome extends Result>(index: number, op: Op<unknown[], Outcome>): Outcome;
+  result(index: number, op?: unknown): Result {
     if (checkInteger('index', index, Number.MAX_SAFE_INTEGER) >= this.length)
       throw new RangeError(
         `index must be below the sequence's length, ${this.length}, but it is ${index}`,
       );
     const plan = this.#plans[index]!;
+    // A bound `result` may be a callback, and be given an index here.
+    if (op instanceof Plan && (op.declaration !== plan.declaration || op.isBlockwise))
+      throw new TypeError(
+        `call ${index} is of ${plan.name}; pass that operation, without perBlock`,
+      );
     const outcome = this.#batch.outcome(index, plan.names);
     return resultOf(plan, outcome.status, outcome);
   }
