@@ -1,5 +1,5 @@
 import { type Allocator, type Executor, ThreadPool } from '../src-lowlevel/index.js';
-import { checkOptions, checkSignal } from './checks.js';
+import { checkOptions, checkSignal, isSignal } from './checks.js';
 
 /** The parts of an `ExecutionInterface`. */
 export interface ExecutionInterfaceOptions {
@@ -37,4 +37,17 @@ export class ExecutionInterface {
     this.signal = checkSignal(signal);
     Object.freeze(this);
   }
+}
+
+/** The error for a call that failed, which says more if its last argument was meant as an interface. */
+export function explainPlainOptions(last: unknown, error: unknown): unknown {
+  if (!(error instanceof TypeError) || typeof last !== 'object' || last === null) return error;
+  const key = isSignal(last)
+    ? 'signal'
+    : last instanceof ThreadPool
+      ? 'executor'
+      : KEYS.find((each) => each in last);
+  if (key === undefined) return error;
+  const message = `submit() takes its ${key} in an ExecutionInterface; pass new ExecutionInterface({ ${key} }) as the last argument`;
+  return new TypeError(message, { cause: error });
 }

@@ -2,7 +2,7 @@ import { ThreadPool, byteLength } from '../src-lowlevel/index.js';
 import { loadBlocks } from './blocks.js';
 import { load } from './call.js';
 import { tryDirect, tryOtherDirect } from './execute.js';
-import { ExecutionInterface } from './execution-interface.js';
+import { ExecutionInterface, explainPlainOptions } from './execution-interface.js';
 import { HAND_OVER_BYTES } from './generated/limits.js';
 import { type Handler, handlerOfCall, handlerOfResult } from './handler.js';
 import { type JobSource, unload } from './jobs.js';
@@ -37,13 +37,17 @@ export function submit(path: ExecutionPath, op: Op, ...args: unknown[]): Handler
   const plan = planOf(op);
   const last = args[args.length - 1];
   if (last instanceof ExecutionInterface) return submitJob(jobs, plan, args.slice(0, -1), last);
-  const limit = Math.min(jobs.cpuLimit(), HAND_OVER_BYTES);
-  const result =
-    args.length > plan.arity || isBeyond(limit, args[plan.scalarAt === 0 ? 1 : 0])
-      ? undefined
-      : (tryDirect(plan, limit, args[0], args[1], args[2]) ??
-        tryOtherDirect(plan, limit, args[0], args[1], args[2]));
-  return result ? handlerOfResult(result, true) : submitJob(jobs, plan, args, PLAIN);
+  try {
+    const limit = Math.min(jobs.cpuLimit(), HAND_OVER_BYTES);
+    const result =
+      args.length > plan.arity || isBeyond(limit, args[plan.scalarAt === 0 ? 1 : 0])
+        ? undefined
+        : (tryDirect(plan, limit, args[0], args[1], args[2]) ??
+          tryOtherDirect(plan, limit, args[0], args[1], args[2]));
+    return result ? handlerOfResult(result, true) : submitJob(jobs, plan, args, PLAIN);
+  } catch (error) {
+    throw explainPlainOptions(last, error);
+  }
 }
 
 /** Saves large work a native call that would only decline it. */
