@@ -31,12 +31,19 @@ export {
   type Crc64NvmeStreamOptions,
 } from './checksums/streams.js';
 export { crc32c, crc64nvme } from './checksums/sync.js';
-export type { DifCheckOptions, DifInsertOptions, DifUpdateOptions } from './dif-options.js';
-export { DmlError, assertOk } from './error.js';
-export { execute } from './execute.js';
-export { ExecutionInterface, type ExecutionInterfaceOptions } from './execution-interface.js';
-export { Handler } from './handler.js';
-export type { Op } from './op.js';
+export type {
+  DifCheckOptions,
+  DifInsertOptions,
+  DifUpdateOptions,
+} from './operations/dif-options.js';
+export { DmlError, assertOk } from './errors/error.js';
+export { execute } from './calls/execute.js';
+export {
+  ExecutionInterface,
+  type ExecutionInterfaceOptions,
+} from './background/execution-interface.js';
+export { Handler } from './background/handler.js';
+export type { Op } from './operations/op.js';
 export {
   applyDelta,
   cacheFlush,
@@ -58,11 +65,11 @@ export {
   memCopy,
   memMove,
   nop,
-} from './operations.js';
+} from './operations/index.js';
 export { type ApplyPatchOptions, applyPatch } from './patches/apply.js';
 export { type CreatePatchOptions, createPatch } from './patches/create.js';
-export { type ExecutionPath, automatic, hardware, software } from './paths.js';
-export { statusNames } from './results.js';
+export { type ExecutionPath, automatic, hardware, software } from './calls/paths.js';
+export { statusNames } from './operations/results.js';
 export type {
   AnyResult,
   BatchResult,
@@ -76,6 +83,6 @@ export type {
   MoveResult,
   Result,
   StatusName,
-} from './results.js';
-export { Sequence, batch } from './sequence.js';
-export { submit } from './submit.js';
+} from './operations/results.js';
+export { Sequence, batch } from './calls/sequence.js';
+export { submit } from './background/submit.js';

@@ -1,9 +1,9 @@
 // All that differs between the two checksums, so that the other helpers are written once.
 
 import type { Bytes } from '../../src-lowlevel/index.js';
-import type { Op } from '../op.js';
-import { crc, crc64 } from '../operations.js';
-import type { Result } from '../results.js';
+import type { Op } from '../operations/op.js';
+import { crc, crc64 } from '../operations/index.js';
+import type { Result } from '../operations/results.js';
 import { checkSeed32, checkSeed64 } from './seeds.js';
 import { crc32c, crc64nvme } from './sync.js';
 

@@ -1,14 +1,14 @@
 // The two checksums as promises, of anything that holds or yields bytes.
 
 import { type Bytes, byteLength } from '../../src-lowlevel/index.js';
-import { throwIfAborted } from '../abort.js';
-import { checkOptions, checkSignal, isSignal } from '../checks.js';
-import { assertOk } from '../error.js';
-import { ExecutionInterface } from '../execution-interface.js';
+import { throwIfAborted } from '../background/abort.js';
+import { checkOptions, checkSignal, isSignal } from '../errors/checks.js';
+import { assertOk } from '../errors/error.js';
+import { ExecutionInterface } from '../background/execution-interface.js';
 import { HAND_OVER_BYTES } from '../generated/limits.js';
-import { giveWay } from '../pacing.js';
-import { software } from '../paths.js';
-import { submit } from '../submit.js';
+import { giveWay } from '../background/pacing.js';
+import { software } from '../calls/paths.js';
+import { submit } from '../background/submit.js';
 import { type Algorithm, CRC32C, CRC64NVME } from './algorithms.js';
 import { type CrcSource, isBytes, viewsOf } from './sources.js';
 

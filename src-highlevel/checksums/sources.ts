@@ -2,9 +2,9 @@
 
 import type { Readable } from 'node:stream';
 import type { Bytes } from '../../src-lowlevel/index.js';
-import { AbortableWaits } from '../abort.js';
-import { checkIntact } from '../intact.js';
-import { giveWay } from '../pacing.js';
+import { AbortableWaits } from '../background/abort.js';
+import { checkIntact } from '../errors/intact.js';
+import { giveWay } from '../background/pacing.js';
 
 /** What is used of a `Blob` or a `File`. */
 export interface BlobLike {

@@ -1,7 +1,7 @@
 // Pass-through streams that keep a checksum.
 
 import type { TransformCallback } from 'node:stream';
-import { checkOptions } from '../checks.js';
+import { checkOptions } from '../errors/checks.js';
 import { type Algorithm, CRC32C, CRC64NVME } from './algorithms.js';
 import { sumView } from './async.js';
 import type { HashAlgorithm } from './hash.js';

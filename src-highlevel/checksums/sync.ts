@@ -1,11 +1,11 @@
 // The two checksums as plain calls. They run on the CPU, so they open no device.
 
 import { type Bytes, DirectCall, Flag, Operation, byteLength } from '../../src-lowlevel/index.js';
-import { assertOk } from '../error.js';
-import { execute } from '../execute.js';
-import { checkIntact } from '../intact.js';
-import { crc, crc64 } from '../operations.js';
-import { software } from '../paths.js';
+import { assertOk } from '../errors/error.js';
+import { execute } from '../calls/execute.js';
+import { checkIntact } from '../errors/intact.js';
+import { crc, crc64 } from '../operations/index.js';
+import { software } from '../calls/paths.js';
 import { checkSeed32, checkSeed64 } from './seeds.js';
 import { borrowUtf8 } from './text.js';
 

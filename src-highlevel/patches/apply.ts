@@ -1,12 +1,12 @@
 // A patch is copied, checked and rehearsed before the first byte of the target is written.
 
 import { type Bytes, crc64nvmeCombine, makeView } from '../../src-lowlevel/index.js';
-import { DmlError, assertOk } from '../error.js';
-import { applyDelta, copyCrc64, crc64, memCopy } from '../operations.js';
-import { giveWay } from '../pacing.js';
-import { type ExecutionPath, software } from '../paths.js';
-import { submit } from '../submit.js';
-import { Calls } from './calls.js';
+import { DmlError, assertOk } from '../errors/error.js';
+import { applyDelta, copyCrc64, crc64, memCopy } from '../operations/index.js';
+import { giveWay } from '../background/pacing.js';
+import { type ExecutionPath, software } from '../calls/paths.js';
+import { submit } from '../background/submit.js';
+import { CheckedSequence } from './checked-sequence.js';
 import * as Format from './format.js';
 import { Operand } from './operand.js';
 import { checkPatchOptions, checkPath } from './options.js';
@@ -99,7 +99,7 @@ async function apply(target: Operand, patch: Patch, path: ExecutionPath): Promis
   await confirm(target, patch.result);
 }
 
-function addDelta(calls: Calls, { payload }: Format.Edit, destination: Uint8Array): void {
+function addDelta(calls: CheckedSequence, { payload }: Format.Edit, destination: Uint8Array): void {
   calls.add(applyDelta, payload, destination, { result: 1, deltaRecordSize: payload.length });
 }
 
@@ -134,7 +134,7 @@ async function rehearse(
  * in order, and cannot stop half way, as a device may.
  */
 async function write(target: Operand, edits: Patch['edits']): Promise<void> {
-  const calls = new Calls(3 * edits.size);
+  const calls = new CheckedSequence(3 * edits.size);
   const lane = new Lane();
   for (const edit of edits.values()) {
     const part = target.part(edit);

@@ -1,7 +1,7 @@
 // The bytes of a patch, as spec/patches.md describes them. Version 1 must stay readable for ever.
 
 import { makeView } from '../../src-lowlevel/index.js';
-import { DmlError } from '../error.js';
+import { DmlError } from '../errors/error.js';
 
 const MAGIC = [0x89, 0x44, 0x4d, 0x4c, 0x50, 0x0d, 0x0a, 0x1a];
 const VERSION = 1;

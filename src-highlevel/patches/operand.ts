@@ -1,6 +1,6 @@
 import { type Bytes, addressOf, byteLength, makeView } from '../../src-lowlevel/index.js';
-import { DmlError } from '../error.js';
-import { checkIntact } from '../intact.js';
+import { DmlError } from '../errors/error.js';
+import { checkIntact } from '../errors/intact.js';
 import { type Span, WORD_BYTES } from './format.js';
 
 /** What each part was cut from. An addon may free a buffer's bytes along with its object. */

@@ -1,5 +1,5 @@
-import { checkOptions } from '../checks.js';
-import { ExecutionPath, automatic } from '../paths.js';
+import { checkOptions } from '../errors/checks.js';
+import { ExecutionPath, automatic } from '../calls/paths.js';
 
 export function checkPath(path: ExecutionPath = automatic): ExecutionPath {
   if (path instanceof ExecutionPath) return path;

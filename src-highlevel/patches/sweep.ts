@@ -1,11 +1,11 @@
 // Going through data a window of spans at a time, with several windows under way.
 
 import { alloc, runtimeInfo } from '../../src-lowlevel/index.js';
-import { throwIfAborted } from '../abort.js';
-import { ExecutionInterface } from '../execution-interface.js';
-import { giveWay } from '../pacing.js';
-import { type ExecutionPath, jobsOf, software } from '../paths.js';
-import { Calls } from './calls.js';
+import { throwIfAborted } from '../background/abort.js';
+import { ExecutionInterface } from '../background/execution-interface.js';
+import { giveWay } from '../background/pacing.js';
+import { type ExecutionPath, jobsOf, software } from '../calls/paths.js';
+import { CheckedSequence } from './checked-sequence.js';
 import { SPAN_BYTES, type Span, WORD_BYTES, spanAt } from './format.js';
 import type { Operand } from './operand.js';
 
@@ -44,12 +44,12 @@ function giveBack(lane: Lane): void {
 export interface Window {
   readonly lane: Lane;
   /** These run on the caller's path. */
-  readonly work: Calls;
+  readonly work: CheckedSequence;
   /**
    * These run on the CPU, as many devices have no CRC-64. Where the work does too, the two are one
    * sequence, so that a span comes from memory once and is then in the cache.
    */
-  readonly sums: Calls;
+  readonly sums: CheckedSequence;
 }
 
 /** Adds the calls for a span to its window, and gives what to do with their results. */
@@ -90,8 +90,8 @@ export async function sweep({ operands, path, signal }: Sweep, visit: Visit): Pr
   const underWay: Launched[] = [];
 
   function launch(spans: Span[], lane: Lane): void {
-    const work = new Calls(CALLS_PER_WINDOW);
-    const sums = isOnCpu ? work : new Calls(CALLS_PER_WINDOW);
+    const work = new CheckedSequence(CALLS_PER_WINDOW);
+    const sums = isOnCpu ? work : new CheckedSequence(CALLS_PER_WINDOW);
     const takers = spans.map((span, position) => visit(span, { lane, work, sums }, position));
     const worked = work.run(workPath, custom);
     const ran = isOnCpu ? worked : worked.then(() => sums.run(software, custom));

@@ -1,10 +1,10 @@
-import { type Job, Status } from '../src-lowlevel/index.js';
-import type { Blocks } from './blocks.js';
-import { refuse, resultOf } from './call.js';
-import type { JobSource } from './jobs.js';
-import type { Plan } from './op.js';
+import { type Job, Status } from '../../src-lowlevel/index.js';
+import type { Blocks } from '../calls/blocks.js';
+import { refuse, resultOf } from '../calls/fields.js';
+import type { JobSource } from '../calls/jobs.js';
+import type { Plan } from '../operations/op.js';
 import { giveWay } from './pacing.js';
-import { type Result, nameOf } from './results.js';
+import { type Result, nameOf } from '../operations/results.js';
 
 const EMPTY = 'this handler is empty; get one from submit()';
 

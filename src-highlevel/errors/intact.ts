@@ -1,6 +1,6 @@
 // The helpers take empty input, and must not mistake memory that is gone for that.
 
-import { type Bytes, byteLength } from '../src-lowlevel/index.js';
+import { type Bytes, byteLength } from '../../src-lowlevel/index.js';
 
 /** Gives `data` back, unless its buffer has been transferred or has shrunk from under it. */
 export function checkIntact(name: string, data: Bytes): Bytes {

@@ -1,14 +1,14 @@
-import { assertOk } from '../error.js';
-import type { ExecutionInterface } from '../execution-interface.js';
-import type { Op } from '../op.js';
-import { nop } from '../operations.js';
-import type { ExecutionPath } from '../paths.js';
-import type { Result } from '../results.js';
-import { Sequence, batch } from '../sequence.js';
-import { submit } from '../submit.js';
+import { assertOk } from '../errors/error.js';
+import type { ExecutionInterface } from '../background/execution-interface.js';
+import type { Op } from '../operations/op.js';
+import { nop } from '../operations/index.js';
+import type { ExecutionPath } from '../calls/paths.js';
+import type { Result } from '../operations/results.js';
+import { Sequence, batch } from '../calls/sequence.js';
+import { submit } from '../background/submit.js';
 
 /** A sequence whose failures throw, and whose results keep their types. */
-export class Calls {
+export class CheckedSequence {
   readonly #sequence: Sequence;
 
   constructor(capacity: number) {

@@ -1,8 +1,8 @@
 // The entries of an operation with `perBlock`.
 
-import { type Job, Operation, makeView, runtimeInfo } from '../src-lowlevel/index.js';
-import type { Plan } from './op.js';
-import type { AnyResult } from './results.js';
+import { type Job, Operation, makeView, runtimeInfo } from '../../src-lowlevel/index.js';
+import type { Plan } from '../operations/op.js';
+import type { AnyResult } from '../operations/results.js';
 
 export type Blocks = Uint8Array | Uint32Array | BigUint64Array;
 

@@ -1,4 +1,4 @@
-import type { Result, StatusName } from './results.js';
+import type { Result, StatusName } from '../operations/results.js';
 
 /** A result that was not `ok`, thrown. */
 export class DmlError extends Error {

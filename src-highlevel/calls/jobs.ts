@@ -1,6 +1,6 @@
 // Where calls get their jobs.
 
-import { type Allocator, Job, Path, Platform } from '../src-lowlevel/index.js';
+import { type Allocator, Job, Path, Platform } from '../../src-lowlevel/index.js';
 
 /** Above any size that runs in one go, and small enough to be an integer to the engine. */
 const NO_LIMIT = 2 ** 30 - 1;

@@ -1,17 +1,17 @@
-import { type Allocator, Batch, Operation, Path } from '../src-lowlevel/index.js';
-import { batches, load, refuse, resultOf } from './call.js';
-import { checkInteger } from './checks.js';
+import { type Allocator, Batch, Operation, Path } from '../../src-lowlevel/index.js';
+import { batches, load, refuse, resultOf } from './fields.js';
+import { checkInteger } from '../errors/checks.js';
 import { tryStore } from './execute.js';
-import { MAX_BATCH_SLOTS } from './generated/limits.js';
+import { MAX_BATCH_SLOTS } from '../generated/limits.js';
 import { JobSource } from './jobs.js';
-import { type Op, Plan, declare, planOf } from './op.js';
+import { type Op, Plan, declare, planOf } from '../operations/op.js';
 import {
   type AnyResult,
   type BatchResult,
   type Result,
   type StatusName,
   nameOf,
-} from './results.js';
+} from '../operations/results.js';
 
 const NO_BLOCKS = 'a sequence cannot hold a call with perBlock; run it by itself';
 

@@ -1,6 +1,6 @@
 // Every operation, as data.
 
-import { type Bytes, Flag, Operation } from '../src-lowlevel/index.js';
+import { type Bytes, Flag, Operation } from '../../src-lowlevel/index.js';
 import type { DifCheckOptions, DifInsertOptions, DifUpdateOptions } from './dif-options.js';
 import {
   type BlockwiseOp,

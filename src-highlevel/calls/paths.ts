@@ -1,5 +1,5 @@
-import { Path, Platform } from '../src-lowlevel/index.js';
-import { checkInteger } from './checks.js';
+import { Path, Platform } from '../../src-lowlevel/index.js';
+import { checkInteger } from '../errors/checks.js';
 import { JobSource } from './jobs.js';
 
 export let jobsOf: (path: ExecutionPath) => JobSource;

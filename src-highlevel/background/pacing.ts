@@ -1,4 +1,4 @@
-import { Job, Path } from '../src-lowlevel/index.js';
+import { Job, Path } from '../../src-lowlevel/index.js';
 
 /** It never runs, so its `settled` waits only for the event loop, when that is overdue. */
 const pacer = new Job(Path.Software);

@@ -2,14 +2,20 @@
 // call's time is the call itself, so `execute` must be small enough for the engine to inline into its
 // callers, and must make no array of its arguments. The plain way is `executeJob`.
 
-import { type Batch, DirectCall, type Job, type Platform } from '../src-lowlevel/index.js';
+import { type Batch, DirectCall, type Job, type Platform } from '../../src-lowlevel/index.js';
 import { loadBlocks } from './blocks.js';
-import { load, resultOf } from './call.js';
-import { toDifConfig } from './dif-options.js';
+import { load, resultOf } from './fields.js';
+import { toDifConfig } from '../operations/dif-options.js';
 import type { JobSource } from './jobs.js';
-import { type Op, type Plan, planOf } from './op.js';
+import { type Op, type Plan, planOf } from '../operations/op.js';
 import { type ExecutionPath, jobsOf } from './paths.js';
-import type { AnyResult, Crc64Result, CrcResult, DifCheckResult, Result } from './results.js';
+import type {
+  AnyResult,
+  Crc64Result,
+  CrcResult,
+  DifCheckResult,
+  Result,
+} from '../operations/results.js';
 
 const { DECLINED } = DirectCall;
 

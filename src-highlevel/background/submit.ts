@@ -1,14 +1,14 @@
-import { ThreadPool, byteLength } from '../src-lowlevel/index.js';
-import { loadBlocks } from './blocks.js';
-import { load } from './call.js';
-import { tryDirect, tryOtherDirect } from './execute.js';
+import { ThreadPool, byteLength } from '../../src-lowlevel/index.js';
+import { loadBlocks } from '../calls/blocks.js';
+import { load } from '../calls/fields.js';
+import { tryDirect, tryOtherDirect } from '../calls/execute.js';
 import { ExecutionInterface, explainPlainOptions } from './execution-interface.js';
-import { HAND_OVER_BYTES } from './generated/limits.js';
+import { HAND_OVER_BYTES } from '../generated/limits.js';
 import { type Handler, handlerOfCall, handlerOfResult } from './handler.js';
-import { type JobSource, unload } from './jobs.js';
-import { type Op, type Plan, planOf } from './op.js';
-import { type ExecutionPath, jobsOf } from './paths.js';
-import type { Result } from './results.js';
+import { type JobSource, unload } from '../calls/jobs.js';
+import { type Op, type Plan, planOf } from '../operations/op.js';
+import { type ExecutionPath, jobsOf } from '../calls/paths.js';
+import type { Result } from '../operations/results.js';
 
 const PLAIN = new ExecutionInterface();
 

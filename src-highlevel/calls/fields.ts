@@ -1,10 +1,10 @@
 // Between a call and a job: arguments go into its fields, and its outputs become a result.
 
-import { type Batch, type Bytes, type Job, Status, byteLength } from '../src-lowlevel/index.js';
+import { type Batch, type Bytes, type Job, Status, byteLength } from '../../src-lowlevel/index.js';
 import { type Blocks, finishedBlocks, withBlocks } from './blocks.js';
-import { checkInteger, checkObject } from './checks.js';
-import { toDifConfig } from './dif-options.js';
-import type { Plan, Role } from './op.js';
+import { checkInteger, checkObject } from '../errors/checks.js';
+import { toDifConfig } from '../operations/dif-options.js';
+import type { Plan, Role } from '../operations/op.js';
 import {
   type AnyResult,
   NO_OUTPUTS,
@@ -14,7 +14,7 @@ import {
   makeFailure,
   makeResult,
   nameOf,
-} from './results.js';
+} from '../operations/results.js';
 
 /** The batch behind each sequence. */
 export const batches = new WeakMap<object, Batch>();

@@ -1,5 +1,5 @@
-import { type Allocator, type Executor, ThreadPool } from '../src-lowlevel/index.js';
-import { checkOptions, checkSignal, isSignal } from './checks.js';
+import { type Allocator, type Executor, ThreadPool } from '../../src-lowlevel/index.js';
+import { checkOptions, checkSignal, isSignal } from '../errors/checks.js';
 
 /** The parts of an `ExecutionInterface`. */
 export interface ExecutionInterfaceOptions {

@@ -1,7 +1,7 @@
 // How the helpers, which throw, heed a signal.
 
-import { Job, Path } from '../src-lowlevel/index.js';
-import { DmlError } from './error.js';
+import { Job, Path } from '../../src-lowlevel/index.js';
+import { DmlError } from '../errors/error.js';
 
 function abortError(signal: AbortSignal): DmlError {
   const message = 'the work was aborted by its signal; call it again with another signal';

@@ -1,7 +1,7 @@
 // Readable options for the DIF operations, and their translation to the low level's flag bits.
 
-import { type DifConfig, DifFlag, Operation } from '../src-lowlevel/index.js';
-import { checkInteger, checkObject, unknownKey } from './checks.js';
+import { type DifConfig, DifFlag, Operation } from '../../src-lowlevel/index.js';
+import { checkInteger, checkObject, unknownKey } from '../errors/checks.js';
 import type { Declaration } from './op.js';
 
 /** How blocks are laid out and guarded. */

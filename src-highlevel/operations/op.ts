@@ -8,8 +8,8 @@ import {
   Job,
   Operation,
   Path,
-} from '../src-lowlevel/index.js';
-import { checkInteger } from './checks.js';
+} from '../../src-lowlevel/index.js';
+import { checkInteger } from '../errors/checks.js';
 import type { BlocksResult, DifCheckResult, Result, ResultKind } from './results.js';
 
 declare const signature: unique symbol;
