@@ -1,27 +1,22 @@
 // Many workers on the small queues of one emulated host.
 
 import assert from 'node:assert/strict';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Platform, alloc, fill, hardware, submit } from 'dml-node';
 import { total } from '../support/data.js';
 import { inWorker } from '../support/scenario-tools.js';
+import { until } from '../support/waiting.js';
 
 export async function push({ count }) {
   const cells = alloc(8 * count);
   let next = 0;
   const lane = async () => {
     for (let index; (index = next++) < count;) {
+      const cell = cells.subarray(8 * index, 8 * index + 8);
       let result;
-      do
-        result = await submit(
-          hardware,
-          fill,
-          BigInt(index + 1),
-          cells.subarray(8 * index, 8 * index + 8),
-        );
-      while (
-        result.status === 'queue_busy' &&
-        (await new Promise((wake) => setImmediate(wake, true)))
-      );
+      const isTaken = async () =>
+        (result = await submit(hardware, fill, BigInt(index + 1), cell)).status !== 'queue_busy';
+      await until(isTaken, nextTurn);
       assert.equal(result.status, 'ok', result.message);
     }
   };

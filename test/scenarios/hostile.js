@@ -8,6 +8,7 @@ import { Batch, Job, Operation, Path, Status } from 'dml-node/lowlevel';
 import { ROOT } from '../support/child.js';
 import { KiB, MiB, PATTERN, VIEW_NAMES, detach, fillWithNoise, noise } from '../support/data.js';
 import { residentMiB, startWorker } from '../support/scenario-tools.js';
+import { spinUntil } from '../support/waiting.js';
 
 const { Platform, Sequence, alloc, batch, execute, fill, hardware, software } = dml;
 
@@ -83,14 +84,16 @@ export default {
       [software, hardware.on(Platform.emulate({ maxTransferSize: 8 * KiB }))],
       new Set(),
     ];
-    for (let round = 0; round < 3000 || seen.size < 2; round++) {
+    let round = 0;
+    spinUntil(() => {
       seen.add(
         execute(paths[round % 16 ? 0 : 1], dml.applyDelta, shared, dst, {
           result: 1,
           deltaRecordSize: 10 * KiB,
         }).status,
       );
-    }
+      return ++round >= 3000 && seen.size >= 2;
+    });
     await worker.terminate();
     check();
     assert.deepEqual(seen, new Set(['ok', 'error']));

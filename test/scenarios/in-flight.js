@@ -16,6 +16,7 @@ import {
   residentMiB,
   startWorker,
 } from '../support/scenario-tools.js';
+import { spinUntil, until } from '../support/waiting.js';
 
 const {
   Platform,
@@ -300,7 +301,7 @@ export default {
     assert.equal(execute(path, dml.nop).status, 'queue_busy');
     await collect();
     platform.resume();
-    while (execute(path, dml.nop).status !== 'ok') await sleep(10);
+    await until(() => execute(path, dml.nop).status === 'ok');
   },
 
   async "a timed-out job's views are kept until its own device answers, and no longer"() {
@@ -309,11 +310,13 @@ export default {
     const interrupted = (call, platform) => {
       const context = { run: () => execute(...call) };
       // On a slow machine the interruption can come before the job has been sent.
-      while (platform.stats().queues[0].healthy)
+      spinUntil(() => {
         assert.throws(
           () => runInNewContext('for (;;) run()', context, { timeout: 5 }),
           /timed out/,
         );
+        return !platform.stats().queues[0].healthy;
+      });
     };
     const inSequence = (earlierRuns) => (view) => {
       const sequence = new Sequence(1);
@@ -337,7 +340,7 @@ export default {
     for (const [answered, { platform }] of cases.entries()) {
       assert.equal(await kept(), cases.length - answered);
       platform.resume();
-      while ((await kept()) === cases.length - answered);
+      await until(async () => (await kept()) < cases.length - answered);
     }
   },
 

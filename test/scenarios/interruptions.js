@@ -1,8 +1,8 @@
-// JavaScript that is cut off between two steps. Each scenario must also end by itself, which it does
-// only if no job is left keeping the event loop alive.
+// JavaScript that is cut off between two steps. Memory stays safe, every other job settles, a wait can
+// be made again, and a submission has either started its work or not. Each scenario must also end by
+// itself, which it does only if no job is left keeping the event loop alive.
 
 import assert from 'node:assert/strict';
-import { getEventListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promiseHooks } from 'node:v8';
 import { runInNewContext } from 'node:vm';
@@ -10,6 +10,7 @@ import * as highLevel from 'dml-node';
 import * as lowLevel from 'dml-node/lowlevel';
 import { KiB, PATTERN, noise, slowCrc } from '../support/data.js';
 import { secondCopy } from '../support/scenario-tools.js';
+import { until } from '../support/waiting.js';
 
 const data = noise(300 * KiB);
 const expected = slowCrc(data);
@@ -73,8 +74,11 @@ function exercises({ Job, Path, Operation, Status, crc, software, submit, ...dml
       () => [submit(software, dml.batch, calls).get(), calls.add(dml.fill, PATTERN, page)],
       async () => {
         let result;
-        while ((result = await submit(software, dml.batch, calls)).status !== 'ok')
-          assert.match(result.message, /still running/);
+        await until(async () => {
+          result = await submit(software, dml.batch, calls);
+          if (result.status !== 'ok') assert.match(result.message, /still running/);
+          return result.status === 'ok';
+        });
         assert.equal(result.operationsCompleted, calls.length);
         assert.equal(calls.result(0).crcValue, expected);
         assert.equal(page.readBigUInt64LE(), calls.length === 2 ? PATTERN : 0n);
@@ -84,11 +88,14 @@ function exercises({ Job, Path, Operation, Status, crc, software, submit, ...dml
   return [awaited(64), awaited(data.length), runOnce(64), runOnce(data.length), blocking, sequence];
 }
 
-/** Interrupts each exercise at later and later points, beside other jobs, until one runs to its end. */
+/** Interrupts each exercise at later and later points, beside other jobs, until one runs to its
+ * end. Gives how often each was interrupted. */
 async function sweep(dml, interrupt) {
-  let interruptions = 0;
+  const interruptions = [];
   for (const prepare of exercises(dml)) {
-    for (let point = 0, wasInterrupted = true; wasInterrupted; point++) {
+    let point = 0;
+    for (let wasInterrupted = true; wasInterrupted; point++) {
+      assert.ok(point < 10_000, 'the exercise never runs to its end');
       // So many that the next submission collects those that have finished.
       const bystanders = Array.from({ length: 16 }, () =>
         dml.submit(dml.software, dml.crc, data).then(),
@@ -99,11 +106,11 @@ async function sweep(dml, interrupt) {
         wasInterrupted = false;
       } catch (error) {
         assert.ok(error instanceof RangeError, error);
-        interruptions++;
       }
       await check();
       for (const { crcValue } of await Promise.all(bystanders)) assert.equal(crcValue, expected);
     }
+    interruptions.push(point - 1);
   }
   return interruptions;
 }
@@ -130,60 +137,8 @@ function interruptible() {
 export default {
   async 'nothing is lost whichever line is the last to run'() {
     const interruptions = await sweep(...interruptible());
-    assert.ok(interruptions > 500, `only ${interruptions} lines were tried`);
-  },
-
-  async "an executor's task goes on by itself from any line but its first"() {
-    const [{ ExecutionInterface, crc, software, submit }, interrupt] = interruptible();
-    for (const part of [data.subarray(0, 64), data]) {
-      for (let point = 1; point < 150; point++) {
-        const tasks = [];
-        const custom = new ExecutionInterface({ executor: (task) => tasks.push(task) });
-        const promise = submit(software, crc, part, custom).then();
-        try {
-          interrupt(tasks[0], point);
-        } catch (error) {
-          assert.ok(error instanceof RangeError, error);
-        }
-        assert.equal((await promise).crcValue, part === data ? expected : slowCrc(part));
-      }
-    }
-  },
-
-  async 'a submission leaves no listener on its signal, whichever line is the last to run'() {
-    const [{ ExecutionInterface, crc, software, submit }, interrupt] = interruptible();
-    const signals = [];
-    for (let point = 0, wasInterrupted = true; wasInterrupted; point++) {
-      const { signal } = new AbortController();
-      signals.push(signal);
-      try {
-        interrupt(() => submit(software, crc, data, new ExecutionInterface({ signal })), point);
-        wasInterrupted = false;
-      } catch (error) {
-        assert.ok(error instanceof RangeError, error);
-      }
-      await sleep(1);
-    }
-    while (signals.some((signal) => getEventListeners(signal, 'abort').length > 0)) await sleep(50);
-    assert.ok(signals.length > 50);
-  },
-
-  async 'an abort reaches all of its work, wherever it is interrupted'() {
-    const [{ ExecutionInterface, Platform, hardware, nop, submit }, interrupt] = interruptible();
-    const platform = Platform.emulate();
-    platform.pause();
-    // Node reports what a listener throws as uncaught.
-    process.on('uncaughtException', (error) => assert.equal(error.message, 'interrupted'));
-    for (let point = 1; point < 150; point++) {
-      const controller = new AbortController();
-      const promises = [undefined, () => {}, undefined].map((executor) => {
-        const custom = new ExecutionInterface({ executor, signal: controller.signal });
-        return submit(hardware.on(platform), nop, custom).then();
-      });
-      interrupt(() => controller.abort(), point);
-      for (const { status } of await Promise.all(promises))
-        assert.equal(status, 'execution_failed');
-    }
+    assert.ok(Math.min(...interruptions) > 30, `only ${interruptions} lines were tried`);
+    assert.ok(interruptions.reduce((sum, count) => sum + count) > 500);
   },
 
   async 'a promise hook that asks about a job loses no result'() {
@@ -194,24 +149,26 @@ export default {
         platform.pause();
         const bystander = submit(hardware.on(platform), crc, data).then();
         const handler = submit(software, crc, data, custom);
-        const stop = promiseHooks[hook](() => (stop(), handler.get()));
+        let seen;
+        const stop = promiseHooks[hook](() => (stop(), (seen = handler.get())));
         const promise = handler.then();
         if (hook === 'onSettled') handler.get();
         setTimeout(() => platform.resume(), 50).unref();
-        for (const { crcValue } of [await promise, await bystander])
+        for (const { crcValue } of [await promise, await bystander, seen])
           assert.equal(crcValue, expected);
       }
     }
   },
 
-  'a promise hook that submits a job again does not hide that run'() {
+  async 'a promise hook that submits a job again does not hide that run'() {
     const { Job, Path, Platform, Status } = lowLevel;
     const platform = Platform.emulate({ latencyUs: 50_000 });
     const job = new Job(Path.Hardware, platform);
     job.submit();
-    job.settled();
+    const settled = job.settled();
     const stop = promiseHooks.onSettled(() => (stop(), platform.pause(), job.submit()));
     job.wait();
+    await settled;
     assert.equal(job.check(), Status.BeingProcessed);
   },
 
@@ -224,11 +181,14 @@ export default {
     const later = new ExecutionInterface({ executor: (task) => tasks.push(task) });
     const handlers = [undefined, later].map((custom) => submit(hardware.on(platform), nop, custom));
     // This is what comes of such an overflow.
+    let overflows = 0;
     globalThis.Promise = function () {
+      overflows++;
       return RealPromise.reject(new RangeError('Maximum call stack size exceeded'));
     };
     const promises = [job.settled(), ...handlers.map((handler) => handler.then())];
     globalThis.Promise = RealPromise;
+    assert.equal(overflows, 3);
     await sleep(1);
     tasks[0]();
     platform.resume();
@@ -255,7 +215,7 @@ export default {
       descend();
       if (failure) throw failure;
     });
-    assert.ok(interruptions > 10);
+    assert.ok(Math.min(...interruptions) > 1, `only ${interruptions} overflows were tried`);
   },
 
   async 'an overflow while awaiting a job leaves no other job keeping the process alive'() {

@@ -20,6 +20,7 @@ import {
   startWorker,
   threadCount,
 } from '../support/scenario-tools.js';
+import { spinUntil, until } from '../support/waiting.js';
 
 const { ExecutionInterface, Platform, ThreadPool, alloc, crc, fill, hardware, software, submit } =
   dml;
@@ -179,7 +180,7 @@ const scenarios = {
     for (const drain of drains) assert.equal(drain.submit(), Status.Ok);
     assert.ok(residentMiB() - before < 150);
     // The later ones still wait for the fill.
-    while (drains[10].cancel() === Status.BeingProcessed);
+    spinUntil(() => drains[10].cancel() !== Status.BeingProcessed);
     await sleep(20);
     assert.equal(drains[11].check(), Status.BeingProcessed);
     platform.resume();
@@ -258,7 +259,7 @@ scenarios['a pool for each request leaves few threads, and idle ones retire'] = 
     }
     await sleep(200);
     assert.ok(threadCount() < before + 100);
-    while (threadCount() > before + 4) await sleep(100);
+    await until(() => threadCount() <= before + 4);
     assert.equal(
       (await submit(software, crc, data, new ExecutionInterface({ executor: pools[0] }))).status,
       'ok',

@@ -4,6 +4,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as dml from 'dml-node';
+import { until } from '../support/waiting.js';
 
 const { Platform, alloc, crc, crc32c, fill, hardware, software, submit } = dml;
 const { asynchronous } = dml.runtimeInfo();
@@ -31,7 +32,10 @@ assert.equal((await summing).crcValue, crc32c(large));
 let timerHasRun = false;
 setTimeout(() => (timerHasRun = true), 1);
 // oxlint-disable-next-line no-unmodified-loop-condition
-while (!timerHasRun) await submit(software, crc, shared.subarray(0, 64));
+await until(
+  () => timerHasRun,
+  () => submit(software, crc, shared.subarray(0, 64)),
+);
 
 // Nobody awaits these, so the process ends with them in flight.
 platform.pause();

@@ -17,7 +17,7 @@ use dml_cpu::{Isa, Kernels};
 use dml_descriptor::{Descriptor, OpcodeSet, Record};
 use dml_device::{Flight, Inventory, Portal, RecordSlot};
 use dml_emulator::{Emulator, Model, Options, PageFaults, plain_machine};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 /// The flags that ask for a record.
 const ANSWER: u32 = 0xc;
@@ -57,15 +57,19 @@ fn slots(count: usize) -> Vec<RecordSlot> {
     (0..count).map(|_| RecordSlot::default()).collect()
 }
 
-fn wait(slot: &RecordSlot) -> Record {
+/// Tries until it is so, and fails the test if that takes a minute.
+#[track_caller]
+fn until(mut is_so: impl FnMut() -> bool) {
     let start = Instant::now();
-    loop {
-        match slot.read() {
-            Some(record) => return record,
-            None => std::thread::yield_now(),
-        }
-        assert!(start.elapsed() < Duration::from_secs(60), "the device never answered");
+    while !is_so() {
+        assert!(start.elapsed().as_secs() < 60, "it never happened");
+        std::thread::yield_now();
     }
+}
+
+fn wait(slot: &RecordSlot) -> Record {
+    until(|| slot.is_answered());
+    slot.read().unwrap()
 }
 
 fn land(flight: Flight) -> Record {
@@ -112,11 +116,8 @@ impl Device {
     }
 
     fn run(&self, descriptor: Descriptor) -> Record {
-        let (slot, start) = (RecordSlot::default(), Instant::now());
-        while !self.offer(aimed(descriptor, &slot)) {
-            assert!(start.elapsed() < Duration::from_secs(60), "the queue never had room");
-            std::thread::yield_now();
-        }
+        let slot = RecordSlot::default();
+        until(|| self.offer(aimed(descriptor, &slot)));
         wait(&slot)
     }
 

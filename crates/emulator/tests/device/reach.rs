@@ -66,9 +66,7 @@ impl Range {
         }
         // SAFETY: the mapping outlives the flight, which is waited for here.
         let flight = unsafe { queue.send(&queue.check(descriptor, &self.views).ok()?) }.unwrap();
-        while flight.awaited().is_some() {
-            std::thread::yield_now();
-        }
+        crate::until(|| flight.awaited().is_none());
         let inset = self.memory.pages(INSET_PAGE..INSET_PAGE + 1);
         let mut margins = inset[..MARGIN].iter().chain(&inset[inset.len() - MARGIN..]);
         assert!(margins.all(|&byte| byte == FILLER), "{descriptor:?} wrote outside its views");

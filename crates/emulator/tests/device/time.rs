@@ -46,12 +46,11 @@ fn a_devices_queues_share_its_speed() {
         // SAFETY: the memory outlives the last record.
         assert_eq!(unsafe { portal.submit(&[fill(0, dst, slot)]) }.unwrap(), 1);
     }
-    let mut answered = 0;
-    while answered < slots.len() {
-        answered = slots.iter().filter(|slot| slot.is_answered()).count();
+    crate::until(|| {
+        let answered = slots.iter().filter(|slot| slot.is_answered()).count();
         assert!(answered == 0 || start.elapsed() >= Duration::from_millis(5 + 5 * answered as u64));
-        thread::yield_now();
-    }
+        answered == slots.len()
+    });
 }
 
 #[test]
@@ -63,10 +62,7 @@ fn delays_overlap_and_hold_no_queue_entry() {
         (Device::of(&machine, timed(f64::INFINITY, Duration::from_millis(200))), slots(1000));
     let start = Instant::now();
     for slot in &slots {
-        while !device.offer(aimed(bytes(0x00, ANSWER, &[]), slot)) {
-            assert!(start.elapsed() < Duration::from_secs(60));
-            thread::yield_now();
-        }
+        crate::until(|| device.offer(aimed(bytes(0x00, ANSWER, &[]), slot)));
     }
     device.drain();
     assert!(slots.iter().all(RecordSlot::is_answered));
@@ -82,9 +78,7 @@ fn a_queue_stays_full_while_the_device_is_busy_and_closing_finishes_the_work() {
     let descriptors =
         Vec::from_iter(memory.iter_mut().zip(&slots).map(|(dst, slot)| fill(0, dst, slot)));
     for &descriptor in &descriptors[..3] {
-        while !device.offer(descriptor) {
-            thread::yield_now();
-        }
+        crate::until(|| device.offer(descriptor));
     }
     linger();
     assert!(!device.offer(descriptors[3]) && !slots.iter().any(RecordSlot::is_answered));

@@ -16,8 +16,8 @@ use together::Stretch;
 
 pub(crate) async unsafe fn run(context: &Context, work: &Work) -> Conclusion {
     match work {
-        // SAFETY: the module's contract.
         Work::Single(command) => {
+            // SAFETY: the module's contract.
             Conclusion::from(Ok(unsafe { run_command(context, command).await }))
         }
         Work::Batch { tasks, size } => {

@@ -69,10 +69,10 @@ impl Driver {
     }
 
     fn see_through(&self, run: &Run) -> Status {
-        while !run.is_finished() {
-            run.poll();
+        crate::poll_until(run, || {
             self.serve();
-        }
+            run.is_finished()
+        });
         finish(run).outputs.map_or_else(|failure| failure.status, |outputs| outputs.status)
     }
 }
@@ -82,10 +82,10 @@ fn a_split_job_goes_through_the_device_node() {
     let (driver, memory) = (Driver::new(Mode::Shared, 128), Memory::new(10_001));
     let platform = driver.open();
     let run = start_on(&platform, single(memory.crc_op()), false);
-    while !run.is_finished() {
-        run.poll();
+    crate::poll_until(&run, || {
         driver.serve();
-    }
+        run.is_finished()
+    });
     assert_eq!(finish(&run).outputs.unwrap().crc, memory.crc());
     assert_eq!(platform.machine.queues[0].counters.descriptors.load(Relaxed), 3);
 }

@@ -13,8 +13,20 @@ use dml_device::{Inventory, Machine, Place, Port, Portal};
 use dml_emulator::{Emulator, Options};
 use dml_job::{Conclusion, Cpu, Platform, PlatformOptions, Request, Route, Run, Wait, Work};
 use std::sync::{Arc, LazyLock};
+use std::time::{Duration, Instant};
 
 static CPU: LazyLock<Cpu> = LazyLock::new(|| Cpu::from_environment().unwrap());
+
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Steps a run until it is so.
+fn poll_until(run: &Run, mut is_so: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !is_so() {
+        assert!(start.elapsed() < PATIENCE, "the run got no further");
+        run.poll();
+    }
+}
 
 fn emulate(machine: &Inventory) -> (Emulator, Box<dyn Portal>) {
     let emulator = Emulator::new(machine, Options::default(), CPU.kernels).unwrap();
@@ -53,7 +65,7 @@ fn start_on(platform: &Arc<Platform>, work: Work, automatic: bool) -> Arc<Run> {
 }
 
 fn finish(run: &Run) -> Conclusion {
-    assert!(run.wait(Wait::default()));
+    assert!(run.wait(Wait { timeout: Some(PATIENCE), ..Wait::default() }));
     run.take_conclusion().unwrap()
 }
 

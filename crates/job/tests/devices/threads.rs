@@ -38,7 +38,7 @@ fn callers_and_pool_threads_step_the_same_runs() {
             if round % 2 == 0 {
                 run.wait(Wait::default());
             }
-            finished.recv().unwrap();
+            finished.recv_timeout(crate::PATIENCE).unwrap();
             assert_eq!(finish(&run).outputs.unwrap().crc, expected);
         }
     };
@@ -88,9 +88,7 @@ fn a_run_that_gives_up_on_a_device_is_quiet_only_once_that_answers() {
     assert_eq!(finish(&run).outputs.unwrap_err().status, Status::IntlHardwareTimeout);
     assert!(!run.is_quiet());
     emulator.resume();
-    while !run.is_quiet() {
-        run.poll();
-    }
+    crate::poll_until(&run, || run.is_quiet());
     assert!(memory.is_filled());
 }
 
