@@ -66,7 +66,11 @@ impl Range {
         }
         // SAFETY: the mapping outlives the flight, which is waited for here.
         let flight = unsafe { queue.send(&queue.check(descriptor, &self.views).ok()?) }.unwrap();
-        crate::until(|| flight.awaited().is_none());
+        let sent_at = std::time::Instant::now();
+        while flight.awaited().is_some() {
+            assert!(sent_at.elapsed().as_secs() < 60, "the device never answered");
+            std::thread::yield_now();
+        }
         let inset = self.memory.pages(INSET_PAGE..INSET_PAGE + 1);
         let mut margins = inset[..MARGIN].iter().chain(&inset[inset.len() - MARGIN..]);
         assert!(margins.all(|&byte| byte == FILLER), "{descriptor:?} wrote outside its views");
