@@ -11,7 +11,7 @@ import { ROOT, runTool } from './run.js';
 
 const LAYERS = { lowlevel: 'src-lowlevel/index', index: 'src-highlevel/index' };
 /** Parts that a layer requires only when it needs them. They share no state with it. */
-const PARTS = { options: 'src-lowlevel/emulator/options' };
+const PARTS = { options: 'src-lowlevel/emulator/index' };
 const BINARIES = 'virtual:binaries';
 
 /**

@@ -32,6 +32,7 @@ export function describeQueue(queue: QueueInfo): string {
     `transfers to ${sizeName(queue.maxTransferSize)}`,
     `batches to ${queue.maxBatchSize}`,
     queue.blockOnFault ? 'can block on faults' : 'cannot block on faults',
+    queue.crc64 ? 'CRC-32C and CRC-64' : 'no CRC-64',
     missing.length === 0 ? 'all operations' : offers,
     ...(queue.operations.includes(Operation.DixGenerate) ? ['has DIX'] : []),
   ].join('; ');

@@ -16,8 +16,11 @@ export type {
   Bytes,
   EmulateOptions,
   Executor,
+  JobMessage,
   OpenOptions,
   QueueInfo,
+  Report,
+  SharedPlatform,
   ThreadPoolOptions,
 } from '../src-lowlevel/index.js';
 export { type CrcOptions, crc32cAsync, crc64nvmeAsync } from './checksums/async.js';

@@ -5,7 +5,7 @@ fn main() {
     println!("cargo::rerun-if-changed=src/buffers/store.cc");
     if std::env::var_os("CARGO_CFG_UNIX").is_some() {
         // It uses only inline parts of the C++ library, so the addon need not link to one.
-        let flags = ["-fno-exceptions", "-fno-rtti"];
+        let flags = ["-fno-exceptions", "-fno-rtti", "-fno-sized-deallocation"];
         cc::Build::new()
             .cpp(true)
             .std("c++17")

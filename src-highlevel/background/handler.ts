@@ -13,8 +13,9 @@ interface SubmittedCall {
   readonly plan: Plan;
   readonly job: Job;
   readonly blocks: Blocks | undefined;
-  /** Where the job goes back to, if it was borrowed. */
-  readonly lender: JobSource | undefined;
+  readonly jobs: JobSource;
+  /** Whether the job goes back there. */
+  readonly isBorrowed: boolean;
 }
 
 export let handlerOfCall: (call: SubmittedCall) => Handler;
@@ -30,6 +31,8 @@ export class Handler<Outcome extends Result = Result> implements PromiseLike<Out
   #call: SubmittedCall | undefined;
   #result: Result | undefined;
   #isValid = false;
+  /** Its job, if a device still had that when the result came. */
+  #overdue: Job | undefined;
   /** One for all waiting callbacks, so that they run in the order in which they were added. */
   #settled: Promise<unknown> | undefined;
 
@@ -63,6 +66,15 @@ export class Handler<Outcome extends Result = Result> implements PromiseLike<Out
     return !this.isFinished() || this.#isValid;
   }
 
+  /**
+   * Is fulfilled once no device can touch the call's buffers, which is later than its result only
+   * after a timeout. The process stays alive until then.
+   */
+  async released(): Promise<void> {
+    await this;
+    await this.#overdue?.released();
+  }
+
   #wait(): Result {
     if (this.#call) this.#take(this.#call.job.wait());
     return (this.#result ??= { status: 'error', message: EMPTY });
@@ -70,13 +82,15 @@ export class Handler<Outcome extends Result = Result> implements PromiseLike<Out
 
   #take(status: Status): void {
     if (status === Status.BeingProcessed || this.#call === undefined) return;
-    const { plan, job, blocks, lender } = this.#call;
+    const { plan, job, blocks, jobs, isBorrowed } = this.#call;
     this.#isValid = !job.wasRefused;
-    this.#result = this.#isValid
+    const result = this.#isValid
       ? resultOf(plan, status, job, blocks)
       : refuse(plan, nameOf(status), job.message);
+    if (!job.isReleased) this.#overdue = job;
+    this.#result = jobs.reported(result, job);
     this.#call = undefined;
-    lender?.giveBack(job);
+    if (isBorrowed) jobs.giveBack(job);
   }
 
   /** Makes it awaitable. It is fulfilled with the result, whatever the status. */

@@ -38,9 +38,10 @@ export function submit(path: ExecutionPath, op: Op, ...args: unknown[]): Handler
   const last = args[args.length - 1];
   if (last instanceof ExecutionInterface) return submitJob(jobs, plan, args.slice(0, -1), last);
   try {
-    const limit = Math.min(jobs.cpuLimit(), HAND_OVER_BYTES);
+    const size = sizeOf(args[plan.scalarAt === 0 ? 1 : 0]);
+    const limit = jobs.blockingLimit();
     const result =
-      args.length > plan.arity || isBeyond(limit, args[plan.scalarAt === 0 ? 1 : 0])
+      args.length > plan.arity || size > HAND_OVER_BYTES || size > jobs.cpuLimit()
         ? undefined
         : (tryDirect(plan, limit, args[0], args[1], args[2]) ??
           tryOtherDirect(plan, limit, args[0], args[1], args[2]));
@@ -50,9 +51,9 @@ export function submit(path: ExecutionPath, op: Op, ...args: unknown[]): Handler
   }
 }
 
-/** Saves large work a native call that would only decline it. */
-function isBeyond(limit: number, view: unknown): boolean {
-  return ArrayBuffer.isView(view) && byteLength(view) > limit;
+/** Anything else is for a job to run or refuse. */
+function sizeOf(view: unknown): number {
+  return ArrayBuffer.isView(view) || view instanceof ArrayBuffer ? byteLength(view) : Infinity;
 }
 
 function submitJob(
@@ -61,12 +62,12 @@ function submitJob(
   args: unknown[],
   { executor, allocator, signal }: ExecutionInterface,
 ): Handler {
-  const lender = allocator ? undefined : jobs;
-  const job = lender?.borrow() ?? jobs.create(allocator);
+  const isBorrowed = !allocator;
+  const job = isBorrowed ? jobs.borrow() : jobs.create(allocator);
   const refusal = load(job, plan, args);
   if (refusal) {
-    lender?.giveBack(job);
-    return handlerOfResult(refusal, false);
+    if (isBorrowed) jobs.giveBack(job);
+    return handlerOfResult(jobs.reported(refusal), false);
   }
   const blocks = loadBlocks(job, plan);
   if (executor instanceof ThreadPool) job.threadPool = executor;
@@ -74,5 +75,5 @@ function submitJob(
   job.submit(starter || signal ? { executor: starter, signal } : undefined);
   // The low level keeps the buffers for as long as the work needs them, and no longer.
   unload(job);
-  return handlerOfCall({ plan, job, blocks, lender });
+  return handlerOfCall({ plan, job, blocks, jobs, isBorrowed });
 }

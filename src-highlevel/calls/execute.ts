@@ -123,7 +123,8 @@ function executeSlowly(
 
 function executeJob(jobs: JobSource, plan: Plan, args: unknown[]): Result {
   const job = jobs.borrow();
-  const result = load(job, plan, args) ?? run(job, plan);
+  const refusal = load(job, plan, args);
+  const result = refusal ? jobs.reported(refusal) : jobs.reported(run(job, plan), job);
   jobs.giveBack(job);
   return result;
 }

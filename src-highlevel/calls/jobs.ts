@@ -1,6 +1,7 @@
 // Where calls get their jobs.
 
-import { type Allocator, Job, Path, Platform } from '../../src-lowlevel/index.js';
+import { type Allocator, Job, Path, Platform, Status } from '../../src-lowlevel/index.js';
+import type { Result } from '../operations/results.js';
 
 /** Above any size that runs in one go, and small enough to be an integer to the engine. */
 const NO_LIMIT = 2 ** 30 - 1;
@@ -21,7 +22,10 @@ interface Route {
   readonly kind: Path;
   readonly platform?: Platform;
   readonly numaId?: number;
+  readonly onlyQueue?: string;
+  readonly nearData?: boolean;
   readonly retry?: boolean;
+  readonly reports?: boolean;
 }
 
 /** The jobs of one path. They are reused, so most calls allocate none. */
@@ -31,8 +35,10 @@ export class JobSource {
   readonly #spares: Job[];
 
   constructor(route: Route, spares: Job[] = []) {
-    const { kind, platform } = route;
-    this.#limit = kind === Path.Auto ? platform : kind === Path.Software ? NO_LIMIT : 0;
+    const { kind, platform, reports } = route;
+    // Only a job has a report.
+    const needsJob = reports || kind === Path.Hardware;
+    this.#limit = needsJob ? 0 : kind === Path.Auto ? platform : NO_LIMIT;
     this.#route = route;
     this.#spares = spares;
   }
@@ -66,13 +72,29 @@ export class JobSource {
   #routed(job: Job): Job {
     if (this.#route.kind === Path.Software) return job;
     job.numaId = this.#route.numaId;
+    job.onlyQueue = this.#route.onlyQueue ?? null;
+    job.nearData = this.#route.nearData ?? false;
     job.retry = this.#route.retry ?? false;
     return job;
   }
 
-  /** Takes back a borrowed job that is not running. */
+  /** A call's result, with the report if this path gives them. With no job, its lengths were refused. */
+  reported(result: Result, job?: Job): Result {
+    if (!this.#route.reports) return result;
+    const status = Status.JobLengthError;
+    result.report = job?.report() ?? {
+      cpuBytes: 0,
+      queues: [],
+      reasons: [],
+      status,
+      deviceStatus: null,
+    };
+    return result;
+  }
+
+  /** Takes back a borrowed job that is not running. One that a device still has is not used again. */
   giveBack(job: Job): void {
     unload(job);
-    if (this.#spares.length < MOST_SPARES) this.#spares.push(job);
+    if (this.#spares.length < MOST_SPARES && job.isReleased) this.#spares.push(job);
   }
 }

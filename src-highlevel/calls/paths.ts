@@ -26,6 +26,25 @@ export class ExecutionPath {
     );
   }
 
+  /**
+   * The same, using the devices of the node that holds a call's first source, or else its
+   * destination. Where that is unknown or has no device for the call, they are chosen as without this.
+   */
+  nearData(): ExecutionPath {
+    return new ExecutionPath(this.#jobs.with({ nearData: true }));
+  }
+
+  /** The same, using only the queue of this name, such as `'wq0.0'`, whatever node is asked for. */
+  onQueue(name: string): ExecutionPath {
+    if (typeof name !== 'string') throw new TypeError("name must be a queue's, such as 'wq0.0'");
+    return new ExecutionPath(this.#jobs.with({ onlyQueue: name }));
+  }
+
+  /** The same, but each result has a `report` of where its work was done, and why. */
+  reporting(): ExecutionPath {
+    return new ExecutionPath(this.#jobs.with({ reports: true }));
+  }
+
   /** The same, using this platform's devices. The default is `Platform.host()`. */
   on(platform: Platform): ExecutionPath {
     if (!(platform instanceof Platform))

@@ -1,4 +1,4 @@
-import { type Allocator, Batch, Operation, Path } from '../../src-lowlevel/index.js';
+import { type Allocator, Batch, Operation, Path, Status } from '../../src-lowlevel/index.js';
 import { batches, load, refuse, resultOf } from './fields.js';
 import { checkInteger } from '../errors/checks.js';
 import { tryStore } from './execute.js';
@@ -64,6 +64,14 @@ export class Sequence {
       this.#batch.length++;
     }
     return status;
+  }
+
+  /** Empties it for reuse, and lets go of its calls' buffers. It throws while the sequence is running. */
+  clear(): void {
+    if (this.#batch.clear() !== Status.Ok)
+      throw new Error('the sequence is still running; await it before clearing it');
+    this.#batch.length = this.#plans.length = 0;
+    this.#message = '';
   }
 
   /** What `execute` would have returned for a call, as of the last run. One that did not run has the status `error`. */

@@ -1,6 +1,6 @@
 // What calls return, and how a job's status and outputs become that.
 
-import { DifResult as DifBits, Status } from '../../src-lowlevel/index.js';
+import { DifResult as DifBits, type Report, Status } from '../../src-lowlevel/index.js';
 
 /** The 19 statuses of Intel DML's C++ API, in the order of its numbers. */
 export const statusNames = Object.freeze([
@@ -35,6 +35,8 @@ export interface Result {
   message?: string;
   /** After `partial_completion`: how many bytes are done. */
   bytesCompleted?: number;
+  /** On a `reporting()` path: where the work was done, and why. */
+  report?: Report;
 }
 
 /** The result of `memMove` and `memCopy`. */

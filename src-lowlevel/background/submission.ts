@@ -6,8 +6,10 @@
 import { Status } from '../generated/constants.js';
 import * as Word from '../generated/words.js';
 import type { LastRun, Request } from '../jobs/last-run.js';
+import { deliverNotices } from '../jobs/notices.js';
 import { callBlock, loopCallback, native, session } from '../native/session.js';
 import { atNextTurn, paced, takeTurn } from './event-loop.js';
+import { noteReleases } from './releases.js';
 import { attach, detach } from './signals.js';
 
 /**
@@ -59,6 +61,7 @@ export class Submission {
       if (this.#readReply() === 'finished' && !isRefused)
         callBlock[Word.TAKEN_SUBMISSION] = this.#id;
       else if (this.#signal || this.#resolve) this.#watch();
+      deliverNotices();
     }
     return this.#lastRun.wasRefused ? this.#lastRun.status : Status.Ok;
   }
@@ -103,6 +106,7 @@ export class Submission {
     const stage = this.stage();
     // With no executor, it waits only if its start was interrupted, and then it never happened.
     if (stage === 'waiting' && !this.#hasExecutor) this.#finish();
+    deliverNotices();
     return this.#request === null;
   }
 
@@ -187,6 +191,8 @@ export function collectFinished(): void {
     started[id]?.collect();
     callBlock[Word.TAKEN_SUBMISSION] = id;
   }
+  noteReleases();
+  deliverNotices();
 }
 
 loopCallback.handler = () => takeTurn(collectFinished);

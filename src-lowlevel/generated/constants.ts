@@ -220,3 +220,37 @@ export const Status = Object.freeze({
 });
 /** A member of `Status`. */
 export type Status = (typeof Status)[keyof typeof Status];
+
+/** The status that a device writes in a completion record. */
+export const DeviceStatus = Object.freeze({
+  Success: 1,
+  FalsePredicate: 2,
+  PageFault: 3,
+  PageRefused: 4,
+  BatchMemberFailed: 5,
+  BatchListFault: 6,
+  DeltaNotRising: 7,
+  DeltaOutOfRange: 8,
+  DifError: 9,
+  BadOpcode: 16,
+  BadFlags: 17,
+  ReservedFieldSet: 18,
+  BadTransferSize: 19,
+  BadBatchCount: 20,
+  BadDeltaSize: 21,
+  BuffersOverlap: 22,
+  DualcastMisaligned: 23,
+  ListMisaligned: 24,
+  BadInterruptHandle: 25,
+  RecordFault: 26,
+  RecordMisaligned: 27,
+  AddressMisaligned: 28,
+  PrivilegeError: 29,
+  TrafficClassError: 30,
+  ReadbackFault: 31,
+  HardwareError: 32,
+  HardwareWriteError: 33,
+  TranslationError: 34,
+});
+/** A member of `DeviceStatus`. */
+export type DeviceStatus = (typeof DeviceStatus)[keyof typeof DeviceStatus];

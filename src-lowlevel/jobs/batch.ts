@@ -4,7 +4,7 @@ import * as Word from '../generated/words.js';
 import type { Allocator } from '../memory/word-memory.js';
 import { callBlock, native, session } from '../native/session.js';
 import { type TaskFields, toInputs } from './fields.js';
-import { type FieldNames, OWN_NAMES, toNames } from './names.js';
+import { type FieldNames, OWN_NAMES, messageOfReply, toNames } from './names.js';
 import { MEMORY_GONE, Slots } from './slots.js';
 import { readBigint, readWide } from './wide-words.js';
 
@@ -90,6 +90,13 @@ export class Batch {
     return Status.Ok;
   }
 
+  /** Makes every slot a Nop again, and lets go of their buffers. A running batch gives `BeingProcessed` and is left alone. */
+  clear(): Status {
+    if (this.#slots.isRunning()) return Status.BeingProcessed;
+    this.#slots.clear();
+    return Status.Ok;
+  }
+
   /**
    * What came of a slot's task in the last run.
    *
@@ -118,13 +125,13 @@ export class Batch {
         ran === Operation.DeltaCreate
           ? slot[Word.DELTA_SIZE]!
           : readWide(slot, Word.DESTINATION_LENGTH),
-      message: status === Status.Ok ? '' : explain(slot, toNames(names)),
+      message: status === Status.Ok ? '' : this.#explain(slot, toNames(names)),
     };
   }
-}
 
-function explain(slot: Uint32Array, names: FieldNames): string {
-  callBlock.set(slot);
-  native.explain();
-  return session.message(names);
+  #explain(slot: Uint32Array, names: FieldNames): string {
+    callBlock.set(slot);
+    native.explain();
+    return messageOfReply(names, this.#slots.queues);
+  }
 }

@@ -2,6 +2,7 @@ import { checkUint32, checkUint64 } from '../checks.js';
 import { Flag, Operation } from '../generated/constants.js';
 import { type Batch, slotsOf } from './batch.js';
 import { type DifConfig, writeDifConfig } from './dif-config.js';
+import { jobChannel } from './notices.js';
 import { writeBigint } from './wide-words.js';
 import type { BareFunctions } from '../native/addon.js';
 import { Platform, platformHandle } from '../platforms/platform.js';
@@ -21,12 +22,13 @@ const OPERATIONS: number[] = [
   DifCheck,
 ];
 const { DECLINED } = Word;
+/** A limit's top bit marks a platform. */
+const MOST_BYTES = 0x7fff_ffff;
 
 const direct = guarded(native.direct);
 /** It takes each element for a byte, which is safe for any view but right only for views of bytes. */
 const directOnBytes = guarded(native.directOnBytes);
 const answer = new Float64Array(callBlock.buffer, 4 * Word.DIRECT_ANSWER, 1);
-const limitWord = new Float64Array(callBlock.buffer, 4 * Word.DIRECT_LIMIT, 1);
 const [pattern, seed64, value64] = [Word.PATTERN, Word.CRC64_SEED, Word.CRC_VALUE].map(
   (at) => new BigUint64Array(callBlock.buffer, 4 * at, 1),
 ) as [BigUint64Array, BigUint64Array, BigUint64Array];
@@ -93,7 +95,7 @@ export class DirectCall {
    * be shared among threads, a DIF check that fails, and a CRC-64.
    *
    * @param limit The most bytes to take on; or a platform, to take on what its automatic path would
-   * keep on the CPU in a blocking call.
+   * keep on the CPU in a blocking call, unless the diagnostics channel has a subscriber.
    * @param scalar The pattern, the CRC's seed or the `difConfig`; 0 if the operation has none.
    * @param first The views that the operation uses, in the order of a job's fields.
    * @returns `DECLINED`; or the CRC; or a comparison's offset, which is -1 for equal; or else 0.
@@ -112,8 +114,8 @@ export class DirectCall {
     else if (!loadOtherScalar(kind, scalar)) return DECLINED;
     block[Word.OPERATION] = this.#operation;
     block[Word.FLAGS] = this.#flags;
-    limitWord[0] =
-      typeof limit === 'number' && limit >>> 0 === limit ? limit : platformLimit(limit);
+    block[Word.DIRECT_LIMIT] =
+      typeof limit === 'number' && (limit & MOST_BYTES) === limit ? limit : limitWord(limit);
     if (areBytes(first, second, third)) directOnBytes(first, second, third);
     else direct(first, second, third);
     return answer[0]!;
@@ -130,7 +132,7 @@ export class DirectCall {
     seed64[0] = checkUint64('seed', seed);
     callBlock[Word.OPERATION] = this.#operation;
     callBlock[Word.FLAGS] = this.#flags;
-    limitWord[0] = typeof limit === 'number' ? checkUint32('limit', limit) : platformLimit(limit);
+    callBlock[Word.DIRECT_LIMIT] = limitWord(limit);
     if (areBytes(source, destination, undefined)) directOnBytes(source, destination, undefined);
     else direct(source, destination, undefined);
     return answer[0] === DECLINED ? undefined : value64[0];
@@ -184,8 +186,10 @@ export class DirectCall {
   }
 }
 
-function platformLimit(limit: unknown): number {
-  return limit instanceof Platform ? -1 - platformHandle(limit) : checkUint32('limit', limit);
+function limitWord(limit: unknown): number {
+  if (!(limit instanceof Platform)) return Math.min(checkUint32('limit', limit), MOST_BYTES);
+  // Only a job has a message to publish.
+  return jobChannel.hasSubscribers ? 0 : ~platformHandle(limit);
 }
 
 /** False if `run` does not take this kind. */

@@ -11,6 +11,7 @@ import type { QueueInfo } from '../platforms/types.js';
 import { DEFAULT_BLOCK_SIZE } from './dif-config.js';
 import { type Names, OWN_NAMES } from './names.js';
 import type { Request } from './last-run.js';
+import { type Beginning, beginningOf } from './notices.js';
 import { MEMORY_GONE, type Obstacle, STILL_RUNNING, type Slots } from './slots.js';
 import { readBigint } from './wide-words.js';
 
@@ -33,9 +34,11 @@ export class Inputs implements Request {
   numaId: number | null = null;
   onlyQueue: string | null = null;
   retry = false;
+  nearData = false;
   threadPool: ThreadPool | null = null;
   slots: Slots | null = null;
   queues = NO_QUEUES;
+  beginning: Beginning | null = null;
   /** A run overwrites the CRCs and `destinationLength`. These keep what they were, for `descriptor()`. */
   givenSeed = 0;
   /** `null` if it is `crc64` itself. */
@@ -59,6 +62,7 @@ export class Inputs implements Request {
     copy.numaId = this.numaId;
     copy.onlyQueue = this.onlyQueue;
     copy.retry = this.retry;
+    copy.nearData = this.nearData;
     copy.threadPool = this.threadPool;
     copy.slots = this.slots;
     return copy;
@@ -134,8 +138,10 @@ export class Inputs implements Request {
   #loadRoute(): void {
     const platform = this.platform ?? Platform.host();
     this.queues = platform.queues;
+    this.beginning = beginningOf(this.words[Word.OPERATION] as Operation);
     callBlock[Word.PLATFORM] = platformHandle(platform);
-    callBlock[Word.ROUTING] = this.retry ? Word.ROUTING_RETRY : 0;
+    callBlock[Word.ROUTING] =
+      (this.retry ? Word.ROUTING_RETRY : 0) | (this.nearData ? Word.ROUTING_NEAR_DATA : 0);
     callBlock[Word.NUMA_ID] = this.numaId ?? Word.NONE;
     callBlock[Word.ONLY_QUEUE] =
       this.onlyQueue === null ? Word.NONE : positionOf(this.onlyQueue, this.queues);

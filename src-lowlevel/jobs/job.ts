@@ -1,4 +1,5 @@
 import { paced } from '../background/event-loop.js';
+import { isOverdue, whenReleased } from '../background/releases.js';
 import { type Executor, Submission, collectFinished } from '../background/submission.js';
 import { checkInteger, checkKeys, checkUint32, wrongType } from '../checks.js';
 import { readExchange, saveExchange } from '../descriptors/bytes.js';
@@ -12,6 +13,8 @@ import { Batch, slotsOf } from './batch.js';
 import { FIELD_NAMES, Fields, inputsOf } from './fields.js';
 import type { Inputs } from './inputs.js';
 import { LastRun } from './last-run.js';
+import { deliverNotices } from './notices.js';
+import { type Report, Tally } from './report.js';
 import { MEMORY_GONE } from './slots.js';
 import { readWide, writeBigint } from './wide-words.js';
 
@@ -100,6 +103,18 @@ export class Job extends Fields {
   }
 
   /**
+   * Whether it uses the devices of the node that holds its first source, or else its destination.
+   * Where that is unknown or has no device for it, they are chosen as without this.
+   */
+  get nearData(): boolean {
+    return this.#inputs.nearData;
+  }
+  set nearData(nearData: boolean) {
+    if (typeof nearData !== 'boolean') throw wrongType('nearData', 'true or false', nearData);
+    this.#inputs.nearData = nearData;
+  }
+
+  /**
    * On the hardware path: whether it waits for room in a full queue, and after a page fault touches
    * the pages and sends the rest again.
    */
@@ -151,6 +166,11 @@ export class Job extends Fields {
     return this.#lastRun.wasRefused;
   }
 
+  /** Whether no device or thread can touch the buffers of any of its runs. */
+  get isReleased(): boolean {
+    return !this.#isBusy() && !this.#lastRun.overdueLoans.some(isOverdue);
+  }
+
   /** Runs the job, and returns when it has finished. */
   execute(waitMode?: WaitMode): Status {
     const mode = waitModeWord(waitMode);
@@ -161,6 +181,7 @@ export class Job extends Fields {
     inputs.execute(mode);
     this.#lastRun.take(inputs);
     this.#collectAfterDrain();
+    deliverNotices();
     return this.#lastRun.current();
   }
 
@@ -209,6 +230,20 @@ export class Job extends Fields {
   }
 
   /**
+   * Is fulfilled once no device can touch the job's buffers, which is later than `settled` only after
+   * a timeout. The process stays alive until then.
+   */
+  async released(): Promise<void> {
+    await this.settled();
+    await whenReleased(this.#lastRun.overdueLoans);
+  }
+
+  /** Where the last run's work was done, and why. It is empty while the job runs. */
+  report(): Report {
+    return this.#isBusy() ? new Tally().toReport(BeingProcessed) : this.#lastRun.report();
+  }
+
+  /**
    * Has a submitted job stop at its next piece, and gives what `check` would. The outcome is
    * `Cancelled` once nothing touches its buffers any more, unless the job finishes first.
    */
@@ -232,7 +267,7 @@ export class Job extends Fields {
     if (inputs.words.length === 0)
       return this.#lastRun.refuse(MEMORY_GONE.status, MEMORY_GONE.message);
     inputs.clear();
-    this.#lastRun = new LastRun(inputs.words);
+    this.#lastRun = new LastRun(inputs.words, this.#lastRun.overdueLoans);
     this.#batch = this.#submission = null;
     return Ok;
   }

@@ -1,12 +1,16 @@
 // What came of a job's last run.
 
+import { isOverdue } from '../background/releases.js';
 import { saveExchange } from '../descriptors/bytes.js';
 import { Status } from '../generated/constants.js';
 import * as Word from '../generated/words.js';
-import { callBlock, session } from '../native/session.js';
+import { callBlock } from '../native/session.js';
 import type { QueueInfo } from '../platforms/types.js';
-import type { FieldNames } from './names.js';
+import { type FieldNames, messageOfReply } from './names.js';
+import { type Beginning, queueMessage, queueSpeedWarning } from './notices.js';
+import { type Report, Tally } from './report.js';
 import { MEMORY_GONE, type Obstacle, type Slots } from './slots.js';
+import { readWide } from './wide-words.js';
 
 const OUTPUTS = Word.REPLY_CRC | Word.REPLY_CRC64 | Word.REPLY_RESULT | Word.REPLY_DELTA;
 
@@ -17,11 +21,15 @@ export interface Request {
   readonly names: FieldNames;
   /** Those of the platform that it went to. */
   readonly queues: readonly QueueInfo[];
+  /** Set from its start until the diagnostics channel has its message. */
+  beginning: Beginning | null;
   views(): unknown[];
   obstacle(): Obstacle | undefined;
   /** Makes the native call, whose reply is left in the call block. */
   submit(submission: Slots['submission']): void;
 }
+
+const NO_LOANS: readonly number[] = [];
 
 export class LastRun {
   status: Status = Status.Ok;
@@ -30,13 +38,21 @@ export class LastRun {
   hasRun = false;
   /** The run's first exchange, if a device took part. */
   device: { queue: string; exchange: Uint32Array } | null = null;
+  /** The loans, of this run and earlier ones, that a device kept past its timeout. */
+  overdueLoans: readonly number[];
+  #tally = new Tally();
   /** Whether the run left anything in the words for its caller to read. */
   #hasOutputs = false;
   readonly #words: Uint32Array;
 
   /** @param words Those of the job, which get its outputs. */
-  constructor(words: Uint32Array) {
+  constructor(words: Uint32Array, overdueLoans = NO_LOANS) {
     this.#words = words;
+    this.overdueLoans = overdueLoans;
+  }
+
+  report(): Report {
+    return this.#tally.toReport(this.current());
   }
 
   /** The status, unless the outputs that go with it can no longer be read. */
@@ -52,11 +68,13 @@ export class LastRun {
     this.status = status === Status.BeingProcessed ? Status.BatchError : status;
     this.message = message;
     this.wasRefused = true;
+    this.#tally = new Tally();
     return status;
   }
 
   /** Takes the reply in the call block. Doing it again changes nothing. */
-  take({ slots, names, queues }: Request): void {
+  take(request: Request): void {
+    const { slots, names, queues } = request;
     const block = callBlock;
     const words = this.#words;
     const reply = block[Word.REPLY]!;
@@ -70,7 +88,7 @@ export class LastRun {
         reply & Word.REPLY_EXCHANGE
           ? { queue: queues[block[Word.QUEUE]!]!.name, exchange: saveExchange() }
           : null;
-      slots?.noteRun();
+      slots?.noteRun(queues);
     }
     if (reply & Word.REPLY_CRC) {
       // The result is also the next run's seed.
@@ -90,7 +108,15 @@ export class LastRun {
       words[Word.DESTINATION_LENGTH + 1] = 0;
     }
     this.wasRefused = (reply & Word.REPLY_ACCEPTED) === 0;
-    this.message = status === Status.Ok ? '' : session.message(names);
+    this.message = status === Status.Ok ? '' : messageOfReply(names, queues);
     this.status = status;
+    this.#tally.take(queues);
+    const loan = block[Word.OVERDUE_LOAN]!;
+    if (loan !== 0) this.overdueLoans = [...this.overdueLoans.filter(isOverdue), loan];
+    if (reply & Word.REPLY_SPEED_WARNING) queueSpeedWarning();
+    if (request.beginning) {
+      queueMessage(request.beginning, readWide(block, Word.JOB_BYTES), this.report());
+      request.beginning = null;
+    }
   }
 }

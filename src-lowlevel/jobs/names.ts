@@ -1,6 +1,9 @@
 // What messages call a job's operation and fields.
 
 import { checkKeys, wrongType } from '../checks.js';
+import { DEVICE_STOP } from '../generated/words.js';
+import { callBlock, session } from '../native/session.js';
+import type { QueueInfo } from '../platforms/types.js';
 
 /** A caller's own words for a job's operation and fields. One that is left out keeps its name. */
 export interface FieldNames {
@@ -40,4 +43,10 @@ export function toNames(given: FieldNames): Names {
     if (typeof name !== 'string') throw wrongType(`names.${key}`, 'a string', name);
   }
   return Object.freeze(Object.assign(new Names(), Object.fromEntries(entries)));
+}
+
+/** Why the job in the call block failed. A device that stopped it is named by its queue. */
+export function messageOfReply(names: FieldNames, queues: readonly QueueInfo[]): string {
+  const stop = callBlock[DEVICE_STOP]!;
+  return session.message(stop === 0 ? names : { ...names, queue: queues[stop >>> 16]?.name });
 }

@@ -6,6 +6,7 @@ import { type View, bufferOf, lengthOf } from '../memory/views.js';
 import { type Allocator, allocateWords } from '../memory/word-memory.js';
 import type { BatchFunction } from '../native/addon.js';
 import { callBlock, session } from '../native/session.js';
+import type { QueueInfo } from '../platforms/types.js';
 
 /** Why something cannot be used just now. */
 export interface Obstacle {
@@ -34,6 +35,8 @@ export class Slots {
   submission: { stage(): string } | null = null;
   /** Why the last task was refused. */
   message = '';
+  /** Those of the platform of the last run, which its messages name. */
+  queues: readonly QueueInfo[] = [];
   #length: number;
   /** Slots from here on have never been set. */
   #firstBlank = 0;
@@ -105,6 +108,14 @@ export class Slots {
     return slot;
   }
 
+  clear(): void {
+    this.#unprepare();
+    this.message = '';
+    this.words.fill(0, 0, Math.max(this.#firstBlank, this.#longestRun) * Word.JOB_WORDS);
+    this.views.fill(null, 0, this.#firstBlank * VIEWS_PER_SLOT);
+    this.#firstBlank = this.#longestRun = this.#lastRun = 0;
+  }
+
   /** A slot's words, with the outputs of the last run. */
   read(index: number): Uint32Array {
     const slot = this.words.subarray(index * Word.JOB_WORDS, (index + 1) * Word.JOB_WORDS);
@@ -132,7 +143,8 @@ export class Slots {
   }
 
   /** Notes that the tasks of the newest call have their outcomes. */
-  noteRun(): void {
+  noteRun(queues: readonly QueueInfo[]): void {
+    this.queues = queues;
     this.#hasRun = true;
     this.#lastRun = this.#invokedLength;
     this.#longestRun = Math.max(this.#longestRun, this.#invokedLength);

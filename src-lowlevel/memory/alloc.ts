@@ -1,17 +1,18 @@
 import { addon } from '../native/addon.js';
+import { session } from '../native/session.js';
 import { checkInteger, checkKeys, wrongType } from '../checks.js';
 import { cpusOfNode } from '../platforms/numa.js';
-import { Platform } from '../platforms/platform.js';
+import type { Platform } from '../platforms/platform.js';
 
 /** How `alloc` places its memory. */
 export interface AllocOptions {
   /** A power of two up to 1 GiB that the address is a multiple of; 4096 by default. */
   alignment?: number | undefined;
-  /** The NUMA node that the memory is bound to. */
+  /** The NUMA node that the memory is bound to, for as long as it lives. */
   numaId?: number | undefined;
   /** Whether to ask for transparent huge pages. */
   hugePages?: boolean | undefined;
-  /** Whose nodes `numaId` counts. An emulator's nodes are accepted, and nothing is bound. */
+  /** Whose nodes `numaId` counts. On an emulator the memory only counts as being there. */
   platform?: Platform | undefined;
   /** Whether it is a view of a `SharedArrayBuffer`, which every runtime can work on in the background. */
   shared?: boolean | undefined;
@@ -44,25 +45,26 @@ export function alloc(size: number, options: AllocOptions = {}): Buffer {
   }
   if (typeof hugePages !== 'boolean') throw wrongType('hugePages', 'true or false', hugePages);
   if (typeof shared !== 'boolean') throw wrongType('shared', 'true or false', shared);
-  if (platform !== undefined && !(platform instanceof Platform))
-    throw wrongType('platform', 'a Platform', platform);
-  const node = numaId !== undefined && cpusOfNode(numaId, platform) ? numaId : undefined;
+  const binds = cpusOfNode(numaId, platform) !== null;
 
   // Placement works on whole pages, which must not be shared with other allocations.
-  const unit = hugePages ? HUGE_PAGE_BYTES : node === undefined ? 1 : PAGE_BYTES;
-  const boundary = Math.max(alignment, unit);
-  const Memory = shared ? SharedArrayBuffer : ArrayBuffer;
-  let words: Float64Array;
+  const unit = hugePages ? HUGE_PAGE_BYTES : numaId === undefined ? 1 : PAGE_BYTES;
+  const placing = { alignment: Math.max(alignment, unit), node: numaId, binds, hugePages };
+  const length = 8 * Math.ceil((Math.ceil(size / unit) * unit + placing.alignment) / 8);
+  const placed = unit > 1 ? session.allocate(length, shared, placing) : null;
+  // A view of bytes could not be long enough on Node 20.
+  const words = new Float64Array(placed ?? ordinaryMemory(length, shared, size));
+  const rest = placed ? { ...placing, node: undefined, hugePages: false } : placing;
+  return Buffer.from(words.buffer, addon.place(words, rest), size);
+}
+
+function ordinaryMemory(length: number, shared: boolean, size: number): ArrayBufferLike {
   try {
-    // A view of bytes could not be long enough on Node 20.
-    words = new Float64Array(
-      new Memory(8 * Math.ceil((Math.ceil(size / unit) * unit + boundary) / 8)),
-    );
+    return shared ? new SharedArrayBuffer(length) : new ArrayBuffer(length);
   } catch (cause) {
     throw new RangeError(
       `${size} bytes could not be allocated; ask for less, or free some memory`,
       { cause },
     );
   }
-  return Buffer.from(words.buffer, addon.place(words, boundary, node, hugePages), size);
 }

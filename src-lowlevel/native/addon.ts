@@ -2,8 +2,9 @@
 
 import { binaries } from 'virtual:binaries';
 import type { DecodedCompletion, DecodedDescriptor } from '../descriptors/decoded.js';
+import type { FailureSpec } from '../emulator/failure.js';
 import type { View } from '../memory/views.js';
-import type { PlatformInfo, PlatformSpec, PlatformStats } from '../platforms/types.js';
+import type { NodeInfo, PlatformInfo, PlatformSpec, PlatformStats } from '../platforms/types.js';
 import { hostTarget } from './host.js';
 import { leftBehind, loadFailure, noBinary, unsupportedNode } from './load-errors.js';
 
@@ -32,6 +33,7 @@ export interface BareFunctions {
   validateTask: JobFunction;
   describe: JobFunction;
   explain(): void;
+  reportedQueue(): void;
   lookUp(batchWords: Uint32Array | undefined): void;
   awaitOutcome(batchWords: Uint32Array | undefined): void;
   cancel(): void;
@@ -41,24 +43,39 @@ export interface BareFunctions {
   nextFinished(): void;
 }
 
+/** See `crates/node/src/alloc.rs`. */
+interface Placing {
+  alignment: number;
+  node: number | undefined;
+  binds: boolean;
+  hugePages: boolean;
+}
+
 /** See `crates/node/src/session.rs`. */
 export interface NativeSession {
   runtime(): { version: string; isa: string; threads: number; asynchronous: 'all' | 'shared' };
   message(names: object | null): string;
   wait(id: number, mode: number, timeoutMs: number): void;
+  isOverdue(loan: number): boolean;
+  awaitReleases(isAwaited: boolean): void;
+  allocate(length: number, isShared: boolean, placing: Placing): ArrayBufferLike | null;
   release(handle: number): void;
-  createPool(owner: object, threads: number, cpus: number[]): number;
+  createPool(owner: object, threads: number, cpus: readonly number[]): number;
   closePool(handle: number): void;
   openPlatform(owner: object, spec: PlatformSpec): number;
   platformInfo(handle: number): PlatformInfo;
-  platformStats(handle: number): PlatformStats;
+  platformStats(handle: number): Omit<PlatformStats, 'fallbacks'> & { fallbacks: number[] };
+  sharePlatform(handle: number): string | null;
+  currentNode(handle: number): number;
+  pinThread(handle: number, node: number | null): boolean;
+  nodeOf(handle: number, view: View): number | null;
   closePlatform(handle: number): void;
   startTrace(handle: number, limit: number | undefined): void;
   stopTrace(handle: number): { queues: string[]; bytes: Buffer };
-  fail(handle: number, device: string, status: number | null): void;
+  fail(handle: number, device: string, failure: FailureSpec | null): void;
   evict(handle: number, view: View): void;
   restore(handle: number): void;
-  setPaused(handle: number, paused: boolean): void;
+  setPaused(handle: number, device: string | null, paused: boolean): void;
   exportSysfs(handle: number, folder: string): void;
 }
 
@@ -69,8 +86,8 @@ interface Addon {
     isNode: boolean,
     functions: object,
   ) => NativeSession;
-  hostNodes(): { numaId: number; cpus: number[] }[];
-  place(view: View, alignment: number, node: number | undefined, huge: boolean): number;
+  hostNodes(): NodeInfo[];
+  place(view: View, placing: Placing): number;
   decodeDescriptor(bytes: number[]): DecodedDescriptor;
   decodeCompletion(bytes: number[], operation: number, flags: number): DecodedCompletion | null;
   encodeDescriptor(

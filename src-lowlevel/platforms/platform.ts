@@ -1,50 +1,33 @@
 import { checkInteger, wrongType } from '../checks.js';
 import { DESCRIPTOR_BYTES, RECORD_BYTES } from '../descriptors/bytes.js';
-import { MODELS } from '../emulator/defaults.js';
+import { failureSpec } from '../emulator/failure.js';
+import { REASONS } from '../generated/reasons.js';
+import { emulatorSetting, hostSpec, queuesSetting } from './environment.js';
+import { findNode } from './nodes.js';
 import { send } from './send.js';
 import { emulatorSpec, openSpec } from './specs.js';
 import type {
   EmulateOptions,
   Exchange,
+  FailOptions,
   NodeInfo,
   OpenOptions,
   PlatformSpec,
   PlatformStats,
   QueueInfo,
+  SharedPlatform,
 } from './types.js';
 import { session } from '../native/session.js';
 import { type Bytes, asView } from '../memory/views.js';
 
 const MOST_EXCHANGES = 2 ** 22;
-const SILENT = 0;
 
 let host: Platform | undefined;
-
-function emulatorSetting(): string | undefined {
-  const setting = process.env.DML_EMULATOR;
-  return setting === '' || setting === '0' ? undefined : setting;
-}
+/** Those that a worker may be about to attach, which must not be collected meanwhile. */
+const shared = new Set<Platform>();
 
 export function hostIsEmulated(): boolean {
   return host?.emulated ?? emulatorSetting() !== undefined;
-}
-
-function queuesSetting(): string[] | undefined {
-  const names = process.env.DML_QUEUES?.split(',').map((name) => name.trim());
-  return names?.some(Boolean) ? names.filter(Boolean) : undefined;
-}
-
-function hostSpec(): PlatformSpec {
-  const setting = emulatorSetting();
-  if (setting === undefined) return { sharedAs: '', sysfsRoot: '/sys', devRoot: '/dev' };
-  const model = MODELS.find((name) => name === setting);
-  const options = setting === '1' || model ? { model } : { config: setting };
-  try {
-    return { sharedAs: setting, ...emulatorSpec(options) };
-  } catch (cause) {
-    const message = `DML_EMULATOR, unless it is 1, names an accel-config file: ${(cause as Error).message} (or else a model: ${MODELS.join(' or ')})`;
-    throw new Error(message, { cause });
-  }
 }
 
 export let platformHandle: (platform: Platform) => number;
@@ -64,6 +47,7 @@ export class Platform {
   /** Whether, from `offloadThreshold` up, the automatic path goes by the speeds that it observes. */
   readonly adaptive: boolean;
   readonly #handle: number;
+  readonly #objections: PlatformSpec['objections'];
 
   static {
     platformHandle = (platform) => platform.#handle;
@@ -75,11 +59,20 @@ export class Platform {
     this.#handle = session.openPlatform(this, spec);
     const { emulated, offloadThreshold, adaptive, automaticQueues, nodes, queues } =
       session.platformInfo(this.#handle);
+    if (spec.callerNode && !nodes.some((node) => node.numaId === spec.callerNode)) {
+      const known = nodes.map((node) => node.numaId).join(', ');
+      throw new RangeError(
+        `callerNode must be one of the nodes (${known}), but it is ${spec.callerNode}`,
+      );
+    }
+    this.#objections = spec.objections;
     this.adaptive = adaptive;
     this.automaticQueues = Object.freeze(automaticQueues);
     this.emulated = emulated;
     this.offloadThreshold = offloadThreshold;
-    this.nodes = Object.freeze(nodes.map((node) => Object.freeze(node)));
+    this.nodes = Object.freeze(
+      nodes.map((node) => Object.freeze({ ...node, cpus: Object.freeze(node.cpus) })),
+    );
     this.queues = Object.freeze(
       queues.map((queue) =>
         Object.freeze({
@@ -93,10 +86,11 @@ export class Platform {
 
   /**
    * This machine, discovered on first use and shared by all of the process's threads. With
-   * `DML_EMULATOR` set to 1, a model or the path of an accel-config file, it is an emulator.
+   * `DML_EMULATOR` set, it is an emulator: to 1 or a model, with any options after it as in
+   * `dsa-1.0,sockets=2`, or to the path of an accel-config file.
    */
   static host(): Platform {
-    return (host ??= new Platform({ ...hostSpec(), queues: queuesSetting() }));
+    return (host ??= new Platform(hostSpec()));
   }
 
   /** Discovers and opens real devices, under other roots if given. */
@@ -107,28 +101,64 @@ export class Platform {
 
   /** Makes emulated devices that really move data, and fault, reorder and refuse as real ones may. */
   static emulate(options: EmulateOptions = {}): Platform {
-    const spec = emulatorSpec(options);
-    const platform = new Platform(spec);
-    const known = platform.nodes.map((node) => node.numaId);
-    if (spec.callerNode && !known.includes(spec.callerNode)) {
-      throw new RangeError(
-        `callerNode must be one of the nodes (${known.join(', ')}), but it is ${spec.callerNode}`,
-      );
-    }
-    return platform;
+    return new Platform(emulatorSpec(options));
+  }
+
+  /** A handle, in any thread of this process, on the queues, statistics and health of a shared platform. */
+  static attach(given: SharedPlatform): Platform {
+    const { token, objections } = (given ?? {}) as SharedPlatform & PlatformSpec;
+    if (typeof token !== 'string') throw wrongType('shared', 'what platform.share() gave', given);
+    return new Platform(objections ? { token, objections: new Map(objections) } : { token });
+  }
+
+  /** A value for `Platform.attach`, which is good for as long as any handle on this platform is open. */
+  share(): SharedPlatform {
+    const token = session.sharePlatform(this.#handle);
+    if (token === null) throw new Error('this platform is closed; share one that is open');
+    shared.add(this);
+    return { token, objections: [...(this.#objections ?? [])] } as SharedPlatform;
+  }
+
+  /** The node that the calling thread is on. */
+  currentNode(): number {
+    return session.currentNode(this.#handle);
+  }
+
+  /**
+   * Keeps the calling thread on a node's CPUs, within those that the process was given; `null` undoes
+   * that. On an emulator the thread only counts as being there.
+   */
+  pinThread(numaId: number | null): void {
+    const node = numaId === null ? null : findNode(numaId, this.nodes).numaId;
+    if (session.pinThread(this.#handle, node)) return;
+    throw new RangeError(
+      `node ${node} has none of the CPUs that this process may use; choose another node, or give the process some of that one's`,
+    );
+  }
+
+  /**
+   * The node that holds the view's first byte; `null` if it has none yet or that cannot be told. On
+   * an emulator, it is the node that `alloc` was given.
+   */
+  nodeOf(view: Bytes): number | null {
+    return session.nodeOf(this.#handle, asView('view', view));
   }
 
   /** What each queue has done, and what fell back to the CPU. */
   stats(): PlatformStats {
-    return session.platformStats(this.#handle);
+    const stats = session.platformStats(this.#handle);
+    const byReason = REASONS.map((reason, number) => [reason, stats.fallbacks[number]]);
+    return { ...stats, fallbacks: Object.fromEntries(byReason) as PlatformStats['fallbacks'] };
   }
 
   /**
    * Takes no more jobs, and gives up the queues once those in flight have finished. An emulator
-   * that is paused, silent or slow finishes them at once. Nothing needs closing for the process to exit.
+   * that is paused, silent or slow finishes them at once. Other handles on a shared platform go on,
+   * and the last to close does this. Nothing needs closing for the process to exit.
    */
   close(): void {
     session.closePlatform(this.#handle);
+    shared.delete(this);
     if (this === host) host = undefined;
   }
 
@@ -175,22 +205,13 @@ export class Platform {
    * Emulator only: breaks or mends a device.
    *
    * @param device A name such as `'dsa0'`.
-   * @param how With `'silent'`, it takes descriptors and answers none. With a device's status code,
-   * it answers each with that, having done nothing. With `null`, it works again and answers what it held.
+   * @param how With `'silent'`, it takes descriptors and answers none. With a member of
+   * `DeviceStatus`, it answers each with that, having done nothing. With `'corrupt'`, it reports
+   * success, and one bit of what it wrote or computed is wrong. With `null`, it works again and
+   * answers what it held.
    */
-  fail(device: string, how: 'silent' | number | null): void {
-    if (typeof device !== 'string') throw wrongType('device', "a name such as 'dsa0'", device);
-    if (how !== null && how !== 'silent' && typeof how !== 'number')
-      throw wrongType('how', "'silent', a status code or null", how);
-    const status =
-      typeof how === 'number' ? checkInteger('a status code', how, 1, 0xff) : how && SILENT;
-    const devices = [...new Set(this.queues.map((queue) => queue.device))];
-    if (this.emulated && !devices.includes(device)) {
-      const remedy =
-        devices.length > 0 ? `choose one of ${devices.join(', ')}` : 'this platform has none';
-      throw new RangeError(`there is no device ${JSON.stringify(device)} with a queue; ${remedy}`);
-    }
-    session.fail(this.#handle, device, status);
+  fail(device: string, how: 'silent' | 'corrupt' | number | null, options: FailOptions = {}): void {
+    session.fail(this.#handle, this.#checkDevice(device), failureSpec(how, options));
   }
 
   /** Emulator only: the pages of `view` fault, until `restore()`, a block-on-fault descriptor or a retry reaches them. */
@@ -203,14 +224,14 @@ export class Platform {
     session.restore(this.#handle);
   }
 
-  /** Emulator only: stops the engines, while the queues go on filling. */
-  pause(): void {
-    session.setPaused(this.#handle, true);
+  /** Emulator only: stops the engines of one device or of all, while the queues go on filling. */
+  pause(device?: string): void {
+    this.#setPaused(device, true);
   }
 
-  /** Emulator only: lets the engines go on. */
-  resume(): void {
-    session.setPaused(this.#handle, false);
+  /** Emulator only: lets the engines of one device, or of all, go on. */
+  resume(device?: string): void {
+    this.#setPaused(device, false);
   }
 
   /** Emulator only: writes its sysfs tree into a new or empty folder. */
@@ -226,5 +247,20 @@ export class Platform {
       );
     }
     session.exportSysfs(this.#handle, folder);
+  }
+
+  #setPaused(device: unknown, isPaused: boolean): void {
+    // A bound `resume` may be a callback, and be given anything.
+    const name = typeof device === 'string' ? this.#checkDevice(device) : null;
+    session.setPaused(this.#handle, name, isPaused);
+  }
+
+  #checkDevice(device: unknown): string {
+    if (typeof device !== 'string') throw wrongType('device', "a name such as 'dsa0'", device);
+    const devices = [...new Set(this.queues.map((queue) => queue.device))];
+    if (!this.emulated || devices.includes(device)) return device;
+    const remedy =
+      devices.length > 0 ? `choose one of ${devices.join(', ')}` : 'this platform has none';
+    throw new RangeError(`there is no device ${JSON.stringify(device)} with a queue; ${remedy}`);
   }
 }

@@ -41,6 +41,7 @@ export async function send(
     slots: null,
     names: {},
     queues,
+    beginning: null,
     views: () => views,
     obstacle: () => undefined,
     submit() {

@@ -1,13 +1,16 @@
 import { checkInteger, checkKeys } from '../checks.js';
 import { cpusOfNode } from './numa.js';
+import type { Platform } from './platform.js';
 import { runtimeInfo, session } from '../native/session.js';
 
 /** The size and place of a `ThreadPool`. */
 export interface ThreadPoolOptions {
   /** The most threads, up to 1024; by default `runtimeInfo().threads`. */
   threads?: number | undefined;
-  /** The NUMA node whose CPUs the threads stay on. */
+  /** The NUMA node whose CPUs the threads stay on, within those that the process was given. */
   numaId?: number | undefined;
+  /** Whose nodes `numaId` counts. An emulator's nodes are accepted, and nothing is bound. */
+  platform?: Platform | undefined;
 }
 
 const MAX_THREADS = 1024;
@@ -30,11 +33,11 @@ export class ThreadPool {
   }
 
   constructor(options: ThreadPoolOptions = {}) {
-    checkKeys('options', options, ['threads', 'numaId']);
-    const { threads = runtimeInfo().threads, numaId } = options;
+    checkKeys('options', options, ['threads', 'numaId', 'platform']);
+    const { threads = runtimeInfo().threads, numaId, platform } = options;
     this.threads = checkInteger('threads', threads, 1, MAX_THREADS);
     this.numaId = numaId ?? null;
-    const cpus = numaId === undefined ? null : cpusOfNode(numaId);
+    const cpus = cpusOfNode(numaId, platform);
     if (cpus?.length === 0) throw new RangeError(`node ${numaId} has no CPUs; choose one that has`);
     this.#handle = session.createPool(this, threads, cpus ?? []);
   }

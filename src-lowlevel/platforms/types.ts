@@ -1,6 +1,7 @@
 // What platforms take and report.
 
 import type { Operation } from '../generated/constants.js';
+import type { REASONS } from '../generated/reasons.js';
 
 /** The options of every platform. */
 export interface PolicyOptions {
@@ -85,6 +86,8 @@ export interface NodeInfo {
   readonly numaId: number;
   /** -1 if it cannot be told. */
   readonly socket: number;
+  /** The numbers of its CPUs; none on an emulator. */
+  readonly cpus: readonly number[];
 }
 
 /** A work queue. */
@@ -104,6 +107,8 @@ export interface QueueInfo {
   readonly maxBatchSize: number;
   readonly blockOnFault: boolean;
   readonly operations: readonly Operation[];
+  /** Whether its Crc and CopyCrc can also be CRC-64. */
+  readonly crc64: boolean;
   readonly usable: boolean;
   /** Why it is not usable, and what to do; `null` if it is. */
   readonly reason: string | null;
@@ -120,9 +125,20 @@ export interface QueueStats {
   refusals: number;
   /** Operations that stopped at a page fault. */
   faults: number;
-  /** False while it is out of use for having missed its timeout. */
+  /** Answers that were errors, other than page faults and failed checks. */
+  errors: number;
+  /** Descriptors that it has been given and has not answered yet. */
+  inFlight: number;
+  /** The time in which it had work. On an emulator with a speed, that is the modelled time. */
+  busyMs: number;
+  /** The bytes of its work whose data lay on another node; `null` on a real device. */
+  remoteBytes: number | null;
+  /** False while it is out of use, for having missed its timeout or for its device's errors. */
   healthy: boolean;
 }
+
+/** Why the CPU did work that a device could have been given. */
+export type Reason = (typeof REASONS)[number];
 
 /** What a platform has done since it was made. */
 export interface PlatformStats {
@@ -130,6 +146,22 @@ export interface PlatformStats {
   queues: QueueStats[];
   /** Bytes that were offered to its devices and done by the CPU. */
   fallbackBytes: number;
+  /** All the bytes that the CPU did of the automatic path's work, by reason. */
+  fallbacks: Record<Reason, number>;
+}
+
+/** When a failure of an emulated device begins and ends. */
+export interface FailOptions {
+  /** The descriptors to let pass first; 0 by default. */
+  after?: number | undefined;
+  /** The descriptors to fail before the device works again; by default all. */
+  times?: number | undefined;
+}
+
+/** Stands for a platform in any thread of this process. `postMessage` and `workerData` can carry it. */
+export interface SharedPlatform {
+  /** For `Platform.attach` alone. */
+  readonly token: string;
 }
 
 /** A descriptor that went to a queue, and what came back. */
@@ -161,6 +193,7 @@ export interface PlatformSpec
     > {
   operations?: string | undefined;
   sharedAs?: string;
+  token?: string;
   /** Why a configuration file's values rule a queue out, by its name. Native code sees it as disabled. */
   objections?: ReadonlyMap<string, string>;
   blueprint?: Blueprint;

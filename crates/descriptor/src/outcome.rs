@@ -36,6 +36,13 @@ crate::numbered_enum! {
     }
 }
 
+impl Code {
+    /// The code in a record's status. An unknown one is a hardware error.
+    pub fn of_status(status: u8) -> Self {
+        Self::from_number(status.into()).unwrap_or(Self::HardwareError)
+    }
+}
+
 /// The report on an operation, or on a part of one. Fields that do not apply are 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Outcome {

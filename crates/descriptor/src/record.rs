@@ -86,7 +86,7 @@ impl Record {
     ///
     /// A CRC is read as 64 bits, of which a CRC-32C leaves the upper half reserved.
     pub fn outcome(&self, opcode: Opcode) -> Outcome {
-        let code = Code::from_number(self.code().into()).unwrap_or(Code::HardwareError);
+        let code = Code::of_status(self.code());
         let specific = |applies| {
             if applies && defines_outputs(code) { u64::get(&self.0, SPECIFIC) } else { 0 }
         };

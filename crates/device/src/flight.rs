@@ -21,6 +21,8 @@ pub struct Flight {
     len: usize,
     /// Whether the device is known to have worked through all of them.
     is_worked: bool,
+    /// Whether it is a part of its queue's activity.
+    is_counted: bool,
     pub(crate) traced: Option<Box<TracedFlight>>,
 }
 
@@ -100,7 +102,22 @@ impl Flight {
         let (port, queue, len) = (Arc::clone(port), Arc::clone(queue), len(taken));
         queue.load.add(len);
         let submitted = first as u32..(first + taken) as u32;
-        Ok(Self { port, queue, records, submitted, len, is_worked: false, traced: None })
+        Ok(Self {
+            port,
+            queue,
+            records,
+            submitted,
+            len,
+            is_worked: false,
+            is_counted: false,
+            traced: None,
+        })
+    }
+
+    pub(crate) fn counted(mut self) -> Self {
+        self.queue.activity.add(self.descriptor_count());
+        self.is_counted = true;
+        self
     }
 
     fn submitted(&self) -> Range<usize> {
@@ -161,7 +178,7 @@ impl Flight {
         // First, since an answer to the recall is not the device's answer to the work.
         self.report();
         let unanswered = self.unanswered().rev().map(|index| self.records.descriptor(index));
-        self.port.recall(&Vec::from_iter(unanswered))
+        self.port.portal.recall(&Vec::from_iter(unanswered))
     }
 
     /// How many of the commands that were offered it has.
@@ -187,6 +204,9 @@ impl Drop for Flight {
         self.report();
         let now = Instant::now();
         self.queue.load.remove(self.len, self.is_worked, now);
+        if self.is_counted {
+            self.queue.activity.remove(self.descriptor_count(), now);
+        }
         if self.awaited().is_none() {
             *self.port.last_answer.lock() = Some(now);
             self.port.release(self.descriptor_count());

@@ -1,7 +1,7 @@
 //! A machine's queues, opened, and the choice among them.
 
 use crate::trace::Trace;
-use crate::{Device, Inventory, OpenQueue, Port, Queue, QueueConfig};
+use crate::{Device, Health, Inventory, OpenQueue, Port, Queue, QueueConfig};
 use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -21,7 +21,7 @@ pub enum Place {
 /// The queues of an inventory.
 pub struct Machine {
     /// What was discovered.
-    pub inventory: Inventory,
+    pub inventory: Arc<Inventory>,
     /// Every queue, in numeric order.
     pub queues: Vec<Arc<Queue>>,
     /// The exchanges with its devices.
@@ -57,8 +57,8 @@ impl Machine {
     ) -> Self {
         let (mut queues, mut usable, trace) = (Vec::new(), Vec::new(), Arc::default());
         for device in &inventory.devices {
-            let (device, crc_verdicts, load) =
-                (Arc::new(device.clone()), Arc::default(), Arc::default());
+            let (device, (crc_verdicts, load, errors)) =
+                (Arc::new(device.clone()), Default::default());
             for config in &device.queues {
                 let objection = device.objection_to(config).or_else(|| left_out(config, names?));
                 let access = objection.map_or_else(|| open(&device, config), Err);
@@ -71,7 +71,8 @@ impl Machine {
                         .as_ref()
                         .is_ok_and(|access| names.is_some() || matches!(access, Access::Open(_))),
                     counters: Default::default(),
-                    health: Default::default(),
+                    activity: Default::default(),
+                    health: Health::new(Arc::clone(&errors)),
                     load: Arc::clone(&load),
                 });
                 usable.extend(access.map(|access| OpenQueue {
@@ -82,6 +83,7 @@ impl Machine {
                     trace: Arc::clone(&trace),
                     access,
                     late_port: Default::default(),
+                    rechecks: Default::default(),
                     refuses_batches: false.into(),
                     turn: 0.into(),
                 }));
@@ -89,7 +91,20 @@ impl Machine {
             }
         }
         let has_own_queue = queues.iter().any(|queue| queue.is_ours);
+        let inventory = Arc::new(inventory);
         Self { inventory, queues, trace, has_own_queue, open: Mutex::new(Some(usable.into())) }
+    }
+
+    /// Another handle on the same queues. Their portals are given up once all are closed.
+    #[must_use]
+    pub fn share(&self) -> Self {
+        Self {
+            inventory: Arc::clone(&self.inventory),
+            queues: self.queues.clone(),
+            trace: Arc::clone(&self.trace),
+            open: Mutex::new(self.open_queues()),
+            has_own_queue: self.has_own_queue,
+        }
     }
 
     /// Whether any queue [is ours](Queue::is_ours).
@@ -131,14 +146,21 @@ impl Machine {
     }
 
     /// Orders candidates for trying with `len` bytes of work: the nearest first, then those that
-    /// take it in few descriptors, then those that keep up. Equals take turns to lead.
-    pub fn rank(&self, candidates: &mut [&OpenQueue], place: Place, len: usize) {
+    /// take it in few descriptors, then those that are not behind at `now`, if that is given.
+    /// Equals take turns to lead.
+    pub fn rank(
+        &self,
+        candidates: &mut [&OpenQueue],
+        place: Place,
+        len: usize,
+        now: Option<Instant>,
+    ) {
         if candidates.len() < 2 {
             return;
         }
-        let now = Instant::now();
-        let key =
-            |open: &OpenQueue| (self.distance(open, place), open.split_penalty(len), open.lag(now));
+        let key = |open: &OpenQueue| {
+            (self.distance(open, place), open.split_penalty(len), now.map(|now| open.lag(now)))
+        };
         let mut keyed = Vec::from_iter(candidates.iter().map(|&open| (key(open), open)));
         keyed.sort_by_key(|&(key, _)| key);
         for equals in keyed.chunk_by_mut(|a, b| a.0 == b.0) {

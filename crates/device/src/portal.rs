@@ -30,6 +30,11 @@ pub trait Portal: Send + Sync {
         false
     }
 
+    /// True once, if the host turns out to be too slow for the speed that the user gave an emulator.
+    fn take_speed_warning(&self) -> bool {
+        false
+    }
+
     /// Whether it leads to this library's emulator, which is known to leave memory alone for any
     /// descriptor that it does not understand.
     fn is_emulated(&self) -> bool {
@@ -51,7 +56,7 @@ pub enum Refusal {
 /// A portal, with the count that keeps a dedicated queue from overflowing. All users of a queue
 /// in this process share one.
 pub struct Port {
-    portal: Box<dyn Portal>,
+    pub(crate) portal: Box<dyn Portal>,
     entries: usize,
     free_entries: AtomicUsize,
     pub(crate) last_answer: Mutex<Option<Instant>>,
@@ -89,25 +94,9 @@ impl Port {
         }
     }
 
-    pub(crate) fn recall(&self, descriptors: &[Descriptor]) -> bool {
-        self.portal.recall(descriptors)
-    }
-
     /// The descriptors of this process that have not been released.
     pub(crate) fn occupancy(&self) -> usize {
         self.entries - self.free_entries.load(Relaxed)
-    }
-
-    pub(crate) fn note_touched(&self, region: Region) {
-        self.portal.note_touched(region);
-    }
-
-    pub(crate) fn is_stopped(&self) -> bool {
-        self.portal.is_stopped()
-    }
-
-    pub(crate) fn is_emulated(&self) -> bool {
-        self.portal.is_emulated()
     }
 
     pub(crate) fn release(&self, entries: usize) {

@@ -1,9 +1,10 @@
 //! A queue as users see it, and as jobs use it.
 
+use crate::recheck::Rechecks;
 use crate::trace::{self, Trace};
 use crate::{
-    Access, Capabilities, Device, Flight, Health, Load, Mode, OutOfReach, Port, QueueConfig,
-    RawDescriptor, Refusal, View, os,
+    Access, Activity, Capabilities, Device, Flight, Health, Load, Mode, OutOfReach, Port,
+    QueueConfig, RawDescriptor, Refusal, View, os,
 };
 use dml_descriptor::{Command, Descriptor, Op, Opcode, Operand, crc};
 use parking_lot::Mutex;
@@ -22,6 +23,10 @@ pub struct Counters {
     pub refusals: AtomicU64,
     /// Operations that stopped at a page fault.
     pub faults: AtomicU64,
+    /// Answers that were errors.
+    pub errors: AtomicU64,
+    /// On an emulator, the bytes of work whose data lay on another node.
+    pub remote_bytes: AtomicU64,
 }
 
 /// A queue that discovery found, usable or not.
@@ -40,7 +45,9 @@ pub struct Queue {
     pub is_ours: bool,
     /// Its statistics.
     pub counters: Counters,
-    /// Whether it answers.
+    /// What it has in flight.
+    pub activity: Activity,
+    /// Whether it is in use.
     pub health: Health,
     /// Its device's speed and backlog.
     pub load: Arc<Load>,
@@ -60,6 +67,7 @@ pub struct OpenQueue {
     /// The port of a queue that was opened late.
     pub(crate) late_port: OnceLock<Arc<Port>>,
     pub(crate) trace: Arc<Trace>,
+    pub(crate) rechecks: Rechecks,
     pub(crate) refuses_batches: AtomicBool,
     /// Whose turn it is among the equal candidates that this queue is the first of.
     pub(crate) turn: AtomicUsize,
@@ -94,19 +102,20 @@ impl OpenQueue {
     }
 
     /// Records that, unless another job has.
-    pub fn judge_crc(&self, variant: crc::Variant, is_right: bool) {
+    pub(crate) fn judge_crc(&self, variant: crc::Variant, is_right: bool) {
         self.crc_verdicts[usize::from(variant.wide)].lock().get_or_insert(is_right);
     }
 
-    /// Forgets that it refused a batch or got a CRC wrong, as its device has been mended.
+    /// Forgets that it gave errors, refused a batch or got a CRC wrong, as its device has been mended.
     pub(crate) fn forget_failures(&self) {
+        self.queue.health.note_success();
         self.refuses_batches.store(false, Relaxed);
         for verdict in &*self.crc_verdicts {
             verdict.lock().take_if(|is_right| !*is_right);
         }
     }
 
-    fn port(&self) -> Option<&Arc<Port>> {
+    pub(crate) fn port(&self) -> Option<&Arc<Port>> {
         match &self.access {
             Access::Open(port) => Some(port),
             Access::Closed(_) => self.late_port.get(),
@@ -115,7 +124,12 @@ impl OpenQueue {
 
     /// See [`crate::Portal::is_stopped`].
     pub fn is_stopped(&self) -> bool {
-        self.port().is_some_and(|port| port.is_stopped())
+        self.port().is_some_and(|port| port.portal.is_stopped())
+    }
+
+    /// See [`crate::Portal::take_speed_warning`].
+    pub fn take_speed_warning(&self) -> bool {
+        self.port().is_some_and(|port| port.portal.take_speed_warning())
     }
 
     /// When this process last saw it answer.
@@ -154,7 +168,7 @@ impl OpenQueue {
     ///
     /// The operand is valid for its access.
     pub unsafe fn touch(&self, operand: Operand) -> bool {
-        self.port().inspect(|port| port.note_touched(operand.region));
+        self.port().inspect(|port| port.portal.note_touched(operand.region));
         // SAFETY: the caller's promise.
         operand.region.len == 0 || unsafe { os::touch(operand) }
     }
@@ -185,7 +199,7 @@ impl OpenQueue {
         descriptor: Descriptor,
         views: &[View],
     ) -> Result<RawDescriptor, OutOfReach> {
-        let is_emulated = self.port().is_some_and(|port| port.is_emulated());
+        let is_emulated = self.port().is_some_and(|port| port.portal.is_emulated());
         // SAFETY: the caller's promise.
         unsafe { RawDescriptor::check(descriptor, views, is_emulated) }
     }
@@ -214,8 +228,8 @@ impl OpenQueue {
                 self.late_port.get_or_init(|| port)
             }
         };
-        let prints = trace::driver_prints(port.is_emulated());
-        let launched = self.trace.follow(&self.queue, prints, || launch(port));
+        let prints = trace::driver_prints(port.portal.is_emulated());
+        let launched = self.trace.follow(&self.queue, prints, || launch(port)).map(Flight::counted);
         if matches!(launched, Err(Refusal::Full)) {
             self.queue.counters.refusals.fetch_add(1, Relaxed);
         }

@@ -15,7 +15,7 @@ mod sync;
 mod tree;
 
 pub use model::Model;
-pub use options::{Error, Failure, Options, PageFaults};
+pub use options::{Error, Failure, FailurePlan, Options, PageFaults};
 pub use rules::{Rejection, Request, Rules};
 pub use tree::Tree;
 
@@ -25,9 +25,9 @@ use dml_device::{
     Access, Capabilities, Device, Inventory, Machine, Mode, Port, Portal, QueueConfig,
 };
 use pages::{PageTables, Pages};
-use scheduler::{Scheduler, Setting, Speed};
+use scheduler::{Scheduler, Setting, Speed, SpeedWatch};
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 /// The devices of one emulated machine.
 pub struct Emulator {
@@ -66,6 +66,7 @@ impl Emulator {
             speed,
             takes_liberties: model.is_none(),
             prints_exchanges: options.print_exchanges,
+            speed_watch: SpeedWatch::new(options.bytes_per_second),
         });
 
         let mut blueprint = blueprint.clone();
@@ -88,8 +89,7 @@ impl Emulator {
 
     /// Whether its devices take time of their own, by a speed or a latency.
     pub fn has_speed(&self) -> bool {
-        let Speed { bytes_per_second, latency } = self.setting.speed;
-        bytes_per_second.is_finite() || !latency.is_zero()
+        self.setting.speed.takes_time()
     }
 
     /// Whether idle engines keep their threads until the emulator closes. By default they end
@@ -128,6 +128,11 @@ impl Emulator {
         self.schedulers.get(device)?.watch(queue)
     }
 
+    /// The modelled time for which a queue has had work, if the devices [have a speed](Self::has_speed).
+    pub fn busy_time(&self, device: &str, queue: &str) -> Option<Duration> {
+        self.schedulers.get(device).filter(|_| self.has_speed())?.busy_time(queue)
+    }
+
     /// The emulator's sysfs tree.
     pub const fn tree(&self) -> &Tree {
         &self.tree
@@ -153,17 +158,29 @@ impl Emulator {
         self.schedulers.values().for_each(|scheduler| scheduler.set_paused(false));
     }
 
+    /// Like [`Self::pause`] or [`Self::resume`], for one device.
+    pub fn set_paused(&self, device: &str, is_paused: bool) -> Result<(), Error> {
+        self.scheduler(device).map(|scheduler| scheduler.set_paused(is_paused))
+    }
+
+    fn scheduler(&self, device: &str) -> Result<&Arc<Scheduler>, Error> {
+        self.schedulers.get(device).ok_or_else(|| Error::NoSuchDevice(device.into()))
+    }
+
     /// Breaks a device from its next descriptor on. With `None` it works again, and goes on with
     /// what it holds. The queues of a silent device fill up, as those of a paused one do.
     pub fn fail(&self, device: &str, failure: Option<Failure>) -> Result<(), Error> {
-        let scheduler =
-            self.schedulers.get(device).ok_or_else(|| Error::NoSuchDevice(device.into()))?;
-        scheduler.fail(failure);
-        Ok(())
+        self.fail_as_planned(device, failure.map(FailurePlan::from))
+    }
+
+    /// Like [`Self::fail`], for some descriptors only. Those that meet silence leave their queue, and
+    /// are held until the device is mended.
+    pub fn fail_as_planned(&self, device: &str, plan: Option<FailurePlan>) -> Result<(), Error> {
+        self.scheduler(device).map(|scheduler| scheduler.fail(plan))
     }
 
     /// Has all work finish as soon as it can: from now on no device pauses, stays silent or takes
-    /// modelled time. Portals go on working.
+    /// modelled time. Portals go on working, and each engine ends as soon as it is idle.
     pub fn close(&self) {
         self.schedulers.values().for_each(|scheduler| scheduler.close());
     }

@@ -55,6 +55,39 @@ pub enum Failure {
     Silent,
     /// It answers each descriptor with this status, having done nothing.
     Status(NonZeroU8),
+    /// It reports success, and one bit of what it wrote or computed is wrong.
+    Corrupt,
+}
+
+/// Which of a device's coming descriptors fail.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FailurePlan {
+    /// How they fail.
+    pub failure: Failure,
+    /// How many pass first.
+    pub after: u64,
+    /// How many fail before the device works again; all, if `None`.
+    pub times: Option<u64>,
+}
+
+impl From<Failure> for FailurePlan {
+    fn from(failure: Failure) -> Self {
+        Self { failure, after: 0, times: None }
+    }
+}
+
+impl FailurePlan {
+    /// Counts one more descriptor, and says how that fails.
+    pub(crate) fn next_failure(&mut self) -> Option<Failure> {
+        if let Some(fewer) = self.after.checked_sub(1) {
+            self.after = fewer;
+            return None;
+        }
+        if let Some(times) = &mut self.times {
+            *times = times.checked_sub(1)?;
+        }
+        Some(self.failure)
+    }
 }
 
 /// Why an emulator cannot do as asked.

@@ -5,7 +5,9 @@
 
 use dml_descriptor::{Command, Descriptor, Op, Outcome, Record};
 use dml_device::{Machine, Port, Portal, RecordSlot};
-use dml_job::{Completions, Cpu, Devices, Platform, PlatformOptions, Pool, Target, Wait, Work};
+use dml_job::{
+    Completions, Cpu, Devices, Fallbacks, Platform, PlatformOptions, Pool, Target, Wait, Work,
+};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 use std::{io, thread};
@@ -39,10 +41,13 @@ impl Portal for Timekeeper {
 
 /// The seconds that a blocking call takes, on the automatic path if it has a platform.
 fn call(cpu: &Cpu, work: &Work, platform: Option<&Arc<Platform>>) -> f64 {
+    let fallbacks = &Fallbacks::default();
     let began = Instant::now();
     let devices = platform.map(|platform| Devices {
         platform,
         automatic: true,
+        fallbacks,
+        near_data: false,
         node: None,
         queue: None,
         retries: false,

@@ -6,7 +6,9 @@
 //! until the context's run is quiet.
 
 use crate::run::Context;
-use crate::{Attempt, Conclusion, FirstExchange, Outputs, Route, Status, Work, hardware, software};
+use crate::{
+    Attempt, Conclusion, FirstExchange, Outputs, Reason, Route, Status, Work, hardware, software,
+};
 use dml_descriptor::dif::{self, Action};
 use dml_descriptor::{Command, Flags, Op, Outcome, Scan, Test};
 use std::sync::Arc;
@@ -48,12 +50,14 @@ pub(crate) async unsafe fn run(
         }
     };
     // Only the run's own fields are still at a silent device's mercy, so the CPU can start afresh.
-    let is_automatic = route.is_some_and(|route| route.automatic);
-    if is_automatic
+    if let Some(route) = route.filter(|route| route.automatic)
         && outputs.as_ref().is_err_and(|failure| failure.status == Status::IntlHardwareTimeout)
     {
+        let work = Work::Single(*command);
         // SAFETY: the module's contract.
-        return unsafe { Box::pin(software::run(context, &Work::Single(*command))).await };
+        let conclusion = unsafe { Box::pin(software::run(context, &work)).await };
+        route.platform.count_cpu(context, Reason::Timeout, work.covered_len(&conclusion));
+        return conclusion;
     }
     Conclusion { begun: rounds.begun, exchange: rounds.exchange, ..Conclusion::from(outputs) }
 }
@@ -88,7 +92,7 @@ impl Rounds<'_> {
         };
         self.begun |= conclusion.begun;
         self.exchange = self.exchange.take().or(conclusion.exchange);
-        Ok((conclusion.outputs?, conclusion.tasks))
+        Ok((conclusion.outputs?, conclusion.tasks.into_vec()))
     }
 
     async unsafe fn scan(&mut self, scan: &Scan) -> Attempt<Outputs> {
@@ -101,10 +105,11 @@ impl Rounds<'_> {
             // SAFETY: the module's contract.
             let (whole, mut tasks) = unsafe { self.run(&work).await }?;
             tasks.resize(blocks.len(), whole);
-            for Outputs { status, result, crc, .. } in tasks {
+            for Outputs { status, result, crc, stop, .. } in tasks {
                 if !matches!(status, Status::Ok | Status::DifCheckError) {
                     return Ok(Outputs {
                         completed: self.done * scan.block_len(),
+                        stop,
                         ..Outputs::bare(status)
                     });
                 }
@@ -178,6 +183,7 @@ impl Rounds<'_> {
             if outputs.status != Status::Ok {
                 return Ok(Outputs {
                     completed: self.done * block_len,
+                    stop: outputs.stop,
                     ..Outputs::bare(outputs.status)
                 });
             }

@@ -1,7 +1,7 @@
 //! Messages for jobs that ran and did not succeed.
 
-use crate::{Failure, Flags, Job, Names, Outputs, Status, Term};
-use dml_descriptor::{Opcode, Outcome, delta, dif};
+use crate::{DeviceStop, Failure, Flags, Job, Names, Outputs, Status, Term};
+use dml_descriptor::{Code, Opcode, Outcome, delta, dif};
 
 /// As much of a job as it takes to report on it. Each job in flight keeps one.
 #[derive(Clone, Copy)]
@@ -30,10 +30,15 @@ pub fn explain(job: Outline, outputs: Outputs) -> Box<Failure> {
 }
 
 fn message(job: &Outline, outputs: &Outputs, names: &Names) -> String {
-    let (opcode, Outputs { status, result, offset, completed, .. }) = (job.opcode, *outputs);
+    let (opcode, Outputs { status, result, offset, completed, stop, .. }) = (job.opcode, *outputs);
     let (name, entry) = (opcode.named(names), completed / delta::ENTRY_LEN);
     match status {
         Status::Ok => String::new(),
+        _ if stop.status != 0 && Code::of_status(stop.status) != Code::PageFault => format!(
+            "{name} ended after {completed} bytes, as {}; look for idxd messages in the kernel log, and run \
+             `dml selftest`",
+            describe(stop, names)
+        ),
         Status::FalsePredicateOk => {
             let found = match (result, opcode) {
                 (0, _) => "no difference".into(),
@@ -51,9 +56,16 @@ fn message(job: &Outline, outputs: &Outputs, names: &Names) -> String {
             } else {
                 "first"
             };
+            let remedy = match stop.was_retried {
+                true => {
+                    "touching the pages did not get it further, so check that the memory can be read and written"
+                }
+                false => {
+                    "use the path's retrying() or job.retry to go on after faults, or run the rest yourself"
+                }
+            };
             format!(
-                "{name} stopped at a page fault with the {end} {completed} bytes done; use the path's retrying() or \
-                 job.retry to go on after faults, or run the rest yourself, or use the automatic path"
+                "{name} stopped at a page fault with the {end} {completed} bytes done; {remedy}, or use the automatic path"
             )
         }
         Status::DifCheckError => {
@@ -100,18 +112,28 @@ fn message(job: &Outline, outputs: &Outputs, names: &Names) -> String {
     }
 }
 
+/// The caller's name for `queue` is that of the stop's.
+fn describe(stop: DeviceStop, names: &Names) -> String {
+    let (queue, status) = (names.of("queue", "the device"), stop.status);
+    let code = Code::from_number(status.into()).map_or("an unknown status", Code::name);
+    format!("{queue} answered with {code} ({status:#04x})")
+}
+
 /// Why a batch of `count` tasks failed, given the outputs of those that ran.
 #[cold]
 pub fn explain_batch(ran: &[Outputs], count: usize) -> Box<Failure> {
-    Failure::new(Status::BatchError, || batch_message(ran, count))
-}
-
-fn batch_message(ran: &[Outputs], count: usize) -> String {
     let mut failed = ran.iter().enumerate().filter(|(_, task)| task.status != Status::Ok);
-    let Some((index, first)) = failed.next() else { return String::new() };
-    let (status, failures, abandoned) = (first.status, 1 + failed.count(), count - ran.len());
-    format!(
-        "{failures} of {count} tasks failed, first task {index} with {status}, and {abandoned} did not run; \
-         each task's own result says why"
-    )
+    let first = failed.next().map(|(index, task)| (index, task.status, task.stop));
+    let (failures, abandoned) = (1 + failed.count(), count - ran.len());
+    Failure::naming(Status::BatchError, move |names| {
+        let Some((index, status, stop)) = first else { return String::new() };
+        let how = match stop.status != 0 && status != Status::PageFaultError {
+            true => format!("as {}", describe(stop, names)),
+            false => format!("with {status}"),
+        };
+        format!(
+            "{failures} of {count} tasks failed, first task {index} {how}, and {abandoned} did not run; \
+             each task's own result says why"
+        )
+    })
 }

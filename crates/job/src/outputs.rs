@@ -1,6 +1,6 @@
 //! What a finished job hands back.
 
-use crate::{Attempt, Status};
+use crate::{Attempt, Report, Status};
 use dml_descriptor::{Code, Command, Descriptor, Op, Outcome, Record};
 
 /// The fields that a job or a task writes. Those that do not apply are 0.
@@ -18,12 +18,38 @@ pub struct Outputs {
     pub crc: u64,
     /// The bytes written to a delta record.
     pub delta_len: u32,
+    /// Which device ended it, if one did.
+    pub stop: DeviceStop,
+}
+
+/// A device's answer that ended an operation: an error, or a page fault that was not got past.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DeviceStop {
+    /// The status in its record; 0 if there is no such answer.
+    pub status: u8,
+    /// Whether the job was one that goes on after page faults.
+    pub was_retried: bool,
+    /// The queue's position among its platform's.
+    pub queue: u16,
+}
+
+impl DeviceStop {
+    /// No device ended it.
+    pub const NONE: Self = Self { status: 0, was_retried: false, queue: 0 };
 }
 
 impl Outputs {
     /// A status and nothing else.
     pub const fn bare(status: Status) -> Self {
-        Self { status, result: 0, offset: 0, completed: 0, crc: 0, delta_len: 0 }
+        Self {
+            status,
+            result: 0,
+            offset: 0,
+            completed: 0,
+            crc: 0,
+            delta_len: 0,
+            stop: DeviceStop::NONE,
+        }
     }
 
     /// The outputs of a command that has just had this outcome.
@@ -44,7 +70,15 @@ impl Outputs {
             }
             _ => 0,
         };
-        Self { status: code.into(), result, offset, completed, crc, delta_len }
+        Self {
+            status: code.into(),
+            result,
+            offset,
+            completed,
+            crc,
+            delta_len,
+            stop: DeviceStop::NONE,
+        }
     }
 
     /// The outcome that a device would report for these, if its status has a device's code.
@@ -54,11 +88,24 @@ impl Outputs {
         Some(Outcome { code, result, completed, crc, delta_len })
     }
 
+    /// The bytes of `op` that were worked through.
+    #[inline(always)]
+    pub fn covered_len(&self, op: &Op) -> usize {
+        if self.status == Status::Ok && self.result == 0 { op.size() } else { self.stopped_len(op) }
+    }
+
+    #[inline(never)]
+    fn stopped_len(&self, op: &Op) -> usize {
+        self.as_outcome().map_or(0, |outcome| outcome.covered_len(op))
+    }
+
     /// The outputs of a batch of `count` tasks, of which these ran.
     pub(crate) fn of_batch(ran: &[Self], count: usize) -> Self {
-        let succeeded = ran.len() == count && ran.iter().all(|task| task.status == Status::Ok);
+        let failed = ran.iter().find(|task| task.status != Status::Ok);
+        let succeeded = ran.len() == count && failed.is_none();
         Self {
             completed: ran.len(),
+            stop: failed.map_or(DeviceStop::NONE, |task| task.stop),
             ..Self::bare(if succeeded { Status::Ok } else { Status::BatchError })
         }
     }
@@ -83,13 +130,21 @@ pub struct Conclusion {
     /// Whether a job with no outputs may have changed memory, and so was not merely refused.
     pub begun: bool,
     /// For a batch, the outputs of the leading tasks that ran; the rest were abandoned.
-    pub tasks: Vec<Outputs>,
+    pub tasks: Box<[Outputs]>,
     /// Set if a device took part.
     pub exchange: Option<Box<FirstExchange>>,
+    /// Who did the work.
+    pub report: Report,
 }
 
 impl From<Attempt<Outputs>> for Conclusion {
     fn from(outputs: Attempt<Outputs>) -> Self {
-        Self { outputs, begun: false, tasks: Vec::new(), exchange: None }
+        Self {
+            outputs,
+            begun: false,
+            tasks: Box::default(),
+            exchange: None,
+            report: Report::default(),
+        }
     }
 }

@@ -41,7 +41,7 @@ pub unsafe fn send<'a>(
     let timeout = platform.options.timeout;
     let run = Run::new(cpu.clone(), |context| {
         // A drain means nothing unless descriptors reach the queue in the order of the calls.
-        let place = platform.lines[index].join(&context);
+        let place = platform.common.lines[index].join(&context);
         async move {
             // SAFETY: the caller's promise, and this queue has checked the descriptor.
             match unsafe { exchange(&context, &queues[position], place, &raw, timeout).await } {

@@ -1,5 +1,6 @@
 //! What a job has to do, once it has been validated.
 
+use crate::Conclusion;
 use dml_descriptor::{Command, Op, Opcode};
 use std::sync::Arc;
 
@@ -51,6 +52,19 @@ impl Work {
             Self::Single(command) => command.op.size(),
             Self::Batch { size, .. } => *size,
         }
+    }
+
+    /// The bytes that the CPU worked through, if it did all of the work and that came to this.
+    pub(crate) fn covered_len(&self, conclusion: &Conclusion) -> usize {
+        let outputs = match (self, &conclusion.outputs) {
+            (Self::Single(_), Ok(outputs)) => std::slice::from_ref(outputs),
+            _ => &conclusion.tasks,
+        };
+        outputs
+            .iter()
+            .zip(self.commands())
+            .map(|(outputs, task)| outputs.covered_len(&task.op))
+            .sum()
     }
 
     /// What it costs the CPU, as the bytes that take as long.

@@ -57,7 +57,9 @@ fn a_job_of_one_descriptor_holds_little_in_a_queue_or_waiting_for_room() {
     let start = |()| {
         let (work, route) = (Work::Single(Command::new(Op::Nop)), Some(route.clone()));
         // SAFETY: the work has no memory.
-        let run = unsafe { dml_job::start(Request { work, cpu: cpu.clone(), route, after: None }) };
+        let run = unsafe {
+            dml_job::start(Request { work, cpu: cpu.clone(), route, kept: None, after: None })
+        };
         run.poll();
         run
     };

@@ -1,14 +1,18 @@
 //! The addon's face: one session for each copy of the package that a JavaScript thread loads.
 
+use crate::alloc::Placing;
+use crate::buffers::OverdueId;
 use crate::calls::CALLS;
 use crate::js::{Env, Value};
 use crate::platforms::{Backend, Exchanges, PlatformInfo, PlatformSpec, PlatformStats};
 use crate::resources::Resource;
 use crate::state::{Live, State};
 use dml_device::trace::Trace;
-use dml_emulator::{Emulator, Failure};
+use dml_emulator::{Emulator, Failure, FailurePlan};
 use dml_job::{Cpu, Names, Pool, Wait, WaitMode};
-use napi::bindgen_prelude::{Object, Unknown, retain_current_module_for_unload_safety};
+use napi::bindgen_prelude::{
+    FromNapiValue, Object, Unknown, retain_current_module_for_unload_safety,
+};
 use napi::{Error, Result};
 use napi_derive::napi;
 use std::collections::HashMap;
@@ -25,6 +29,23 @@ pub struct Runtime {
     pub isa: &'static str,
     pub threads: u32,
     pub asynchronous: &'static str,
+}
+
+/// How a device fails: with a `status`, by corrupting, or with neither, silently.
+#[napi(object, object_to_js = false)]
+pub struct FailureSpec {
+    pub status: Option<u8>,
+    pub corrupts: bool,
+    pub after: f64,
+    pub times: Option<f64>,
+}
+
+impl From<FailureSpec> for FailurePlan {
+    fn from(FailureSpec { status, corrupts, after, times }: FailureSpec) -> Self {
+        let otherwise = if corrupts { Failure::Corrupt } else { Failure::Silent };
+        let failure = status.and_then(NonZeroU8::new).map_or(otherwise, Failure::Status);
+        Self { failure, after: after as u64, times: times.map(|times| times as u64) }
+    }
 }
 
 #[napi]
@@ -93,6 +114,40 @@ impl Session {
         Ok(())
     }
 
+    /// Whether a device that missed its timeout can still reach the memory of this loan.
+    #[napi(catch_unwind)]
+    pub fn is_overdue(&self, loan: u32) -> Result<bool> {
+        let live = self.live()?;
+        Ok(OverdueId::new(loan).is_some_and(|id| live.lender.is_overdue(id)))
+    }
+
+    /// Says whether the event loop must stay alive for such loans to end.
+    #[napi(catch_unwind)]
+    pub fn await_releases(&self, is_awaited: bool) -> Result<()> {
+        let Live { submissions, lender, .. } = &mut *self.live()?;
+        submissions.is_release_awaited = is_awaited;
+        submissions.keep_alive(lender);
+        Ok(())
+    }
+
+    /// A zeroed buffer whose placement ends exactly with its memory, if this runtime can make one.
+    #[napi(catch_unwind)]
+    pub fn allocate<'env>(
+        &self,
+        env: &'env napi::Env,
+        len: f64,
+        is_shared: bool,
+        placing: Placing,
+    ) -> Result<Option<Unknown<'env>>> {
+        let is_node = self.live()?.lender.holds_unshared_memory();
+        let buffer =
+            if is_node { placing.allocate(env.into(), len as usize, is_shared)? } else { None };
+        // SAFETY: the value belongs to this call.
+        buffer
+            .map(|buffer| unsafe { Unknown::from_napi_value(env.raw(), buffer.raw()) })
+            .transpose()
+    }
+
     #[napi(catch_unwind)]
     pub fn release(&self, handle: u32) -> Result<()> {
         self.live().map(|mut live| live.resources.remove(handle))
@@ -115,7 +170,12 @@ impl Session {
     #[napi(catch_unwind)]
     pub fn open_platform(&self, owner: Unknown, spec: PlatformSpec) -> Result<u32> {
         let backend = Backend::open(spec, &self.0.cpu)?;
-        self.0.give(&mut self.live()?.resources, owner.into(), Resource::Platform(backend))
+        let fallbacks = backend.platform.own_fallbacks();
+        self.0.give(
+            &mut self.live()?.resources,
+            owner.into(),
+            Resource::Platform(backend, fallbacks),
+        )
     }
 
     #[napi(catch_unwind)]
@@ -133,6 +193,35 @@ impl Session {
         self.backend(handle).map(|backend| backend.close())
     }
 
+    /// `None` if it is closed.
+    #[napi(catch_unwind)]
+    pub fn share_platform(&self, handle: u32) -> Result<Option<String>> {
+        Ok(self.backend(handle)?.share())
+    }
+
+    #[napi(catch_unwind)]
+    pub fn current_node(&self, handle: u32) -> Result<u32> {
+        Ok(self.backend(handle)?.platform.current_node())
+    }
+
+    /// False if the node has none of the process's CPUs.
+    #[napi(catch_unwind)]
+    pub fn pin_thread(&self, handle: u32, node: Option<u32>) -> Result<bool> {
+        self.backend(handle)?.platform.pin_thread(node).map_err(|error| {
+            Error::from_reason(format!(
+                "the thread's CPUs could not be set: {error}; allow sched_setaffinity"
+            ))
+        })
+    }
+
+    #[napi(catch_unwind)]
+    pub fn node_of(&self, handle: u32, view: Unknown) -> Result<Option<u32>> {
+        let region =
+            Value::from(view).bytes().map(|bytes| bytes.region).filter(|region| region.len > 0);
+        let backend = self.backend(handle)?;
+        Ok(region.and_then(|region| backend.platform.node_at(region.address)))
+    }
+
     #[napi(catch_unwind)]
     pub fn start_trace(&self, handle: u32, limit: Option<u32>) -> Result<()> {
         let limit = limit.map_or(Trace::DEFAULT_LIMIT, |limit| limit as usize);
@@ -144,14 +233,13 @@ impl Session {
         self.backend(handle)?.stop_trace(env)
     }
 
-    /// A device that fails with status 0 is silent, and one with no status works.
+    /// With no failure, the device works.
     #[napi(catch_unwind)]
-    pub fn fail(&self, handle: u32, device: String, status: Option<u8>) -> Result<()> {
-        let failure =
-            status.map(|status| NonZeroU8::new(status).map_or(Failure::Silent, Failure::Status));
-        self.with_emulator(handle, |emulator| emulator.fail(&device, failure))?
+    pub fn fail(&self, handle: u32, device: String, failure: Option<FailureSpec>) -> Result<()> {
+        let plan = failure.map(FailurePlan::from);
+        self.with_emulator(handle, |emulator| emulator.fail_as_planned(&device, plan))?
             .map_err(|error| Error::from_reason(error.to_string()))?;
-        if failure.is_none() {
+        if plan.is_none() {
             self.backend(handle)?.platform.machine.forget_failures(&device);
         }
         Ok(())
@@ -168,11 +256,15 @@ impl Session {
         self.with_emulator(handle, Emulator::restore)
     }
 
-    /// Does nothing once the platform is closed, as its last jobs must be able to finish.
+    /// With no device, it is for all.
     #[napi(catch_unwind)]
-    pub fn set_paused(&self, handle: u32, paused: bool) -> Result<()> {
-        let pause = paused && !self.backend(handle)?.is_closed();
-        self.with_emulator(handle, if pause { Emulator::pause } else { Emulator::resume })
+    pub fn set_paused(&self, handle: u32, device: Option<String>, paused: bool) -> Result<()> {
+        let Some(device) = device else {
+            return self
+                .with_emulator(handle, if paused { Emulator::pause } else { Emulator::resume });
+        };
+        self.with_emulator(handle, |emulator| emulator.set_paused(&device, paused))?
+            .map_err(|error| Error::from_reason(error.to_string()))
     }
 
     #[napi(catch_unwind)]
@@ -190,7 +282,7 @@ impl Session {
 
     fn backend(&self, handle: u32) -> Result<Arc<Backend>> {
         match self.live()?.resources.get(handle) {
-            Some(Resource::Platform(backend)) => Ok(Arc::clone(backend)),
+            Some(Resource::Platform(backend, _)) => Ok(Arc::clone(backend)),
             _ => Err(Error::from_reason("there is no such platform")),
         }
     }
@@ -201,6 +293,6 @@ impl Session {
                 "this platform is real, and only an emulator can do that; use Platform.emulate()",
             )
         };
-        self.backend(handle)?.emulator.as_ref().map(action).ok_or_else(refusal)
+        self.backend(handle)?.emulator.as_deref().map(action).ok_or_else(refusal)
     }
 }

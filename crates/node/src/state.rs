@@ -4,10 +4,10 @@ use crate::buffers::Lender;
 use crate::js::{Bytes, CleanupHook, Env, Value};
 use crate::resources::{Resource, Resources};
 use crate::submissions::{Reply, Submissions};
-use dml_job::{Attempt, Cpu, Failure, fail};
+use dml_job::{Attempt, Cpu, Failure, QueueReport, fail};
 use dml_words::CallBlock;
 use napi::{Error, Result};
-use std::cell::{Cell, RefCell, RefMut};
+use std::cell::{Cell, Ref, RefCell, RefMut};
 use std::rc::{Rc, Weak};
 
 /// What belongs to the environment, and so must go when that ends. Fields are dropped in order:
@@ -30,6 +30,8 @@ pub(crate) struct State {
     pub(crate) block: CallBlock,
     /// Why the job of the last reply failed.
     pub(crate) failure: Cell<Option<Box<Failure>>>,
+    /// The queues of the last reply that had any.
+    pub(crate) reported_queues: RefCell<Vec<QueueReport>>,
     live: RefCell<Option<Live>>,
     this: Weak<Self>,
 }
@@ -58,6 +60,7 @@ impl State {
             direct_len,
             block,
             failure,
+            reported_queues: RefCell::default(),
             live,
             this: this.clone(),
         });
@@ -85,6 +88,12 @@ impl State {
         }
     }
 
+    /// `None` once the thread is ending.
+    #[inline(always)]
+    pub(crate) fn resources(&self) -> Option<Ref<'_, Resources>> {
+        Ref::filter_map(self.live.borrow(), |live| Some(&live.as_ref()?.resources)).ok()
+    }
+
     /// Keeps a resource until it is removed or `owner` is collected, and gives its handle.
     pub(crate) fn give(
         &self,
@@ -108,6 +117,9 @@ impl State {
     #[inline(always)]
     pub(crate) fn send(&self, reply: &Reply) {
         reply.write(self.block);
+        if !reply.report.queues.is_empty() {
+            self.reported_queues.borrow_mut().clone_from(&reply.report.queues);
+        }
         if reply.failure.is_some() {
             self.failure.set(reply.failure.clone());
         }

@@ -2,7 +2,7 @@
 
 use crate::layout::*;
 use dml_descriptor::{Descriptor, Opcode, Region, dif};
-use dml_job::{FirstExchange, Flags, Job, Outputs, Status};
+use dml_job::{DeviceStop, FirstExchange, Flags, Job, Outputs, QueueReport, Report, Status};
 use std::{array, ptr};
 
 /// At least [`JOB_WORDS`] words of JavaScript's memory.
@@ -108,6 +108,7 @@ impl<const LEN: usize> Words<LEN> {
 
     /// The outputs.
     pub fn outputs(self) -> Outputs {
+        let stop = self.get(DEVICE_STOP);
         Outputs {
             status: Status::from_number(self.get(STATUS)).unwrap_or(Status::JobCorrupted),
             result: self.get(RESULT) as u8,
@@ -115,6 +116,11 @@ impl<const LEN: usize> Words<LEN> {
             completed: self.get_wide(BYTES_COMPLETED),
             crc: self.get_wide(CRC_VALUE) as u64,
             delta_len: self.get(DELTA_SIZE),
+            stop: DeviceStop {
+                status: stop as u8,
+                was_retried: stop & 0x100 != 0,
+                queue: (stop >> 16) as u16,
+            },
         }
     }
 
@@ -133,7 +139,12 @@ impl<const LEN: usize> Words<LEN> {
         self.set_wide(OFFSET, outputs.offset);
         self.set_wide(BYTES_COMPLETED, outputs.completed);
         self.set_crc(outputs.crc);
-        self.set_wide(DELTA_SIZE, outputs.delta_len as usize);
+        self.set(DELTA_SIZE, outputs.delta_len);
+        let DeviceStop { status, was_retried, queue } = outputs.stop;
+        self.set(
+            DEVICE_STOP,
+            u32::from(status) | u32::from(was_retried) << 8 | u32::from(queue) << 16,
+        );
     }
 }
 
@@ -166,13 +177,34 @@ impl CallBlock {
 
     /// See [`DIRECT_LIMIT`].
     #[inline(always)]
-    pub fn direct_limit(self) -> f64 {
-        f64::from_bits(self.get_wide(DIRECT_LIMIT) as u64)
+    pub fn direct_limit(self) -> i32 {
+        self.get(DIRECT_LIMIT) as i32
     }
 
     /// The descriptor to send.
     pub fn descriptor(self) -> Descriptor {
         Descriptor(array::from_fn(|at| self.get(DESCRIPTOR + at / 4).to_ne_bytes()[at % 4]))
+    }
+
+    /// Sets all of a job's report but its queues.
+    #[inline(always)]
+    pub fn set_report(self, job_len: usize, report: &Report) {
+        self.set_wide(JOB_BYTES, job_len);
+        self.set_wide(CPU_BYTES, report.cpu_bytes);
+        self.set(REASONS, report.reasons.into());
+        self.set(DEVICE_STATUS, report.device_status.into());
+        self.set(REPORTED_QUEUES, report.queues.len() as u32);
+    }
+
+    /// Sets one of those.
+    pub fn set_reported_queue(
+        self,
+        &QueueReport { queue, bytes, descriptors, faults }: &QueueReport,
+    ) {
+        self.set(REPORTED_QUEUE, queue as u32);
+        self.set_wide(REPORTED_BYTES, bytes);
+        self.set_wide(REPORTED_DESCRIPTORS, descriptors);
+        self.set_wide(REPORTED_FAULTS, faults);
     }
 
     /// Adds an exchange with a device to the reply.

@@ -46,13 +46,15 @@ layout! {
     CRC_VALUE: 2,
     STATUS: 1,
     RESULT: 1,
-    DELTA_SIZE: 2,
+    DELTA_SIZE: 1,
+    /// 0, unless a device ended the job: its status, whether it was retried, and in the high half its queue.
+    DEVICE_STOP: 1,
     /// The words of one job, or of one slot of a batch. The rest are the call block's alone.
     JOB_WORDS: 0,
     /// A direct call's answer, as an aligned 64-bit float.
     DIRECT_ANSWER: 2,
-    /// The most bytes that a direct call may take on, likewise; or -1 less a platform's handle.
-    DIRECT_LIMIT: 2,
+    /// The most bytes that a direct call may take on, below 2³¹; or the complement of a platform's handle.
+    DIRECT_LIMIT: 1,
     /// Where and how the job runs starts here.
     PATH: 1,
     PLATFORM: 1,
@@ -78,6 +80,20 @@ layout! {
     OVERDUE_LOAN: 1,
     /// The jobs that had finished by the last submission, and have not been collected.
     UNCOLLECTED: 1,
+    /// The bytes that the job had to work through. Its report follows.
+    JOB_BYTES: 2,
+    CPU_BYTES: 2,
+    /// Bit k stands for the reason of that number.
+    REASONS: 1,
+    /// 0 for none.
+    DEVICE_STATUS: 1,
+    REPORTED_QUEUES: 1,
+    /// Which of those to give. Its position among the platform's queues, and its counts, follow.
+    REPORTED_INDEX: 1,
+    REPORTED_QUEUE: 1,
+    REPORTED_BYTES: 2,
+    REPORTED_DESCRIPTORS: 2,
+    REPORTED_FAULTS: 2,
     QUEUE: 1,
     /// The one that was sent, or is to be.
     DESCRIPTOR: 16,
@@ -105,8 +121,12 @@ constants! {
     REPLY_EXCHANGE = 64,
     /// The job changes its `crc64`.
     REPLY_CRC64 = 128,
+    /// The host has just been found too slow for the emulator's speed.
+    REPLY_SPEED_WARNING = 256,
     /// The hardware path waits for room, and goes on after page faults.
     ROUTING_RETRY = 1,
+    /// The job wants the devices of the node that holds its data.
+    ROUTING_NEAR_DATA = 2,
     MAX_BATCH_SLOTS = 1 << 22,
 }
 

@@ -1,8 +1,8 @@
 //! Generates TypeScript's copies of the constants, and holds the committed files to them.
 //! `npm run generate` writes them anew.
 
-use dml_descriptor::{Field, Member, Opcode, OpcodeSet, Outcome, dif};
-use dml_job::{Flags, Path, Status, Tuning, WaitMode};
+use dml_descriptor::{Code, Field, Member, Opcode, OpcodeSet, Outcome, dif};
+use dml_job::{Flags, Path, Reason, Status, Tuning, WaitMode};
 use std::fs;
 
 const HEADER: &str = "// Generated from the Rust crates by `npm run generate`. Do not edit.\n";
@@ -77,6 +77,11 @@ fn constants() -> String {
             "How a job ended, or why it was refused. The numbers are Intel DML's.",
             Status::MEMBERS,
         ),
+        cases(
+            "DeviceStatus",
+            "The status that a device writes in a completion record.",
+            Code::MEMBERS,
+        ),
     ]
     .concat()
 }
@@ -91,6 +96,17 @@ fn numbers(members: &[Member]) -> String {
 fn words() -> String {
     let declined = format!("export const DECLINED = {};\n", dml_words::DECLINED);
     numbers(dml_words::OFFSETS) + &numbers(dml_words::VALUES) + &declined
+}
+
+fn reasons() -> String {
+    let snake_case = |reason: &Reason| {
+        let letters = reason.name().chars().flat_map(|letter| {
+            letter.is_uppercase().then_some('_').into_iter().chain(letter.to_lowercase())
+        });
+        String::from_iter(letters.skip(1))
+    };
+    let names = Vec::from_iter(Reason::ALL.iter().map(snake_case));
+    format!("\n/** In the order of their numbers. */\nexport const REASONS = {names:?} as const;\n")
 }
 
 fn limits() -> String {
@@ -116,10 +132,11 @@ fn descriptor_fields() -> String {
 }
 
 /// Each file's path and text.
-fn files() -> [(String, String); 4] {
+fn files() -> [(String, String); 5] {
     [
         ("src-lowlevel/generated/constants.ts", constants()),
         ("src-lowlevel/generated/descriptor-fields.ts", descriptor_fields()),
+        ("src-lowlevel/generated/reasons.ts", reasons()),
         ("src-lowlevel/generated/words.ts", words()),
         ("src-highlevel/generated/limits.ts", limits()),
     ]

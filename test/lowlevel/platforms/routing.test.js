@@ -117,7 +117,7 @@ test('the automatic path offloads from its threshold, and the hardware path alwa
   );
   for (const view of [data.subarray(1), data])
     dml.execute(dml.automatic.on(platform), dml.crc, view);
-  t.deepEqual(platform.stats(), {
+  t.like(platform.stats(), {
     queues: [
       {
         name: 'wq0.0',

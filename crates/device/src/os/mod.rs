@@ -1,5 +1,7 @@
 //! All that depends on the operating system or the CPU, each part with a portable twin.
 
+#[cfg(target_os = "linux")]
+mod affinity;
 #[cfg(target_arch = "x86_64")]
 mod cpuid;
 #[cfg(target_os = "linux")]
@@ -26,4 +28,11 @@ pub use umwait::doze;
 #[cfg(target_arch = "x86_64")]
 pub use umwait::umwait;
 #[cfg(target_os = "linux")]
-pub use {device_node::*, numa::*};
+pub use {affinity::*, device_node::*, numa::*};
+
+/// The one node of a system that describes none. Linux describes its own.
+pub fn implied_node() -> Option<crate::Node> {
+    let count = std::thread::available_parallelism().map_or(1, |count| count.get() as u32);
+    let node = || crate::Node { id: 0, socket: None, cpus: (0..count).collect() };
+    cfg!(not(target_os = "linux")).then(node)
+}

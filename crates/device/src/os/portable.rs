@@ -1,7 +1,7 @@
 //! Away from Linux there is no driver, and one node that holds everything.
 
 use crate::{Access, Device, QueueConfig};
-use dml_descriptor::Region;
+use dml_descriptor::{Address, Region};
 use std::{io, path::Path};
 
 /// Always fails: only Linux has the driver.
@@ -15,13 +15,21 @@ pub fn current_cpu() -> u32 {
 }
 
 /// Does nothing.
-pub fn bind_thread(_cpus: &[u32]) -> io::Result<()> {
-    Ok(())
+pub fn keep_thread_on(_cpus: Option<&[u32]>) -> io::Result<bool> {
+    Ok(true)
 }
 
 /// Does nothing.
 pub fn bind_memory(_region: Region, _node: u32) -> io::Result<()> {
     Ok(())
+}
+
+/// Does nothing.
+pub fn unbind_memory(_region: Region) {}
+
+/// Always the first.
+pub fn node_at(_address: Address) -> Option<u32> {
+    Some(0)
 }
 
 /// Does nothing.

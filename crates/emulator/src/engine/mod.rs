@@ -1,5 +1,6 @@
 //! Executing descriptors and making their records. When a record is written is the scheduler's affair.
 
+mod corrupt;
 mod work;
 
 use crate::pages::{PAGE_LEN, Pages};
@@ -26,6 +27,8 @@ pub(crate) struct Engine<'a> {
     pub(crate) pages: &'a Pages,
     pub(crate) kernels: &'static Kernels,
     pub(crate) rng: Rng,
+    /// Whether it has yet to get one bit wrong.
+    pub(crate) corrupts: bool,
 }
 
 /// The end of one descriptor.
@@ -42,6 +45,13 @@ pub(crate) enum Step {
     Done(Completion),
     /// A batch is at a fence, and may go on once its members so far have their records.
     Fenced(Box<Batch>),
+}
+
+impl Step {
+    /// The bytes that the descriptor itself worked through.
+    pub(crate) const fn bytes(&self) -> usize {
+        if let Self::Done(completion) = self { completion.bytes } else { 0 }
+    }
 }
 
 /// A batch under way.
@@ -91,7 +101,11 @@ impl Engine<'_> {
             }
         };
         // SAFETY: the type's contract, and the rules have checked sizes and alignment.
-        let (outcome, obstacle) = unsafe { self.work(&request) };
+        let (mut outcome, obstacle) = unsafe { self.work(&request) };
+        if self.corrupts && outcome.code == Code::Success {
+            // SAFETY: the type's contract, and the work has just reached all of its memory.
+            self.corrupts = !unsafe { self.corrupt(&request.command.op, &mut outcome) };
+        }
         let (op, outcome) = (request.command.op, request.command.judge(outcome));
         let is_fetch = matches!(op, Op::TranslationFetch { .. });
         let bytes = if is_fetch { 0 } else { outcome.covered_len(&op) };

@@ -62,20 +62,26 @@ pub(super) struct Backlog {
     begun: VecDeque<Begun>,
     /// Those of them that are batches and can go on past a fence, which come before any entry.
     resumed: Vec<Task>,
+    /// Those of them that have met silence, oldest first.
+    withheld: Vec<Task>,
     /// In order of time.
     events: VecDeque<(Instant, Ticket, Event)>,
     tickets_issued: u64,
     clock: Clock,
+    /// For each queue, the modelled time that its work has taken, and when the last of that ends.
+    busy: Vec<(Duration, Instant)>,
 }
 
 impl Backlog {
     pub(super) fn new(queues: usize, speed: Speed) -> Self {
-        let (waiting, begun, resumed, events) = Default::default();
+        let (waiting, begun, resumed, withheld, events) = Default::default();
         Self {
             waiting,
             occupancy: vec![0; queues],
             begun,
             resumed,
+            withheld,
+            busy: vec![(Duration::ZERO, Instant::now()); queues],
             events,
             tickets_issued: 0,
             clock: Clock::new(speed),
@@ -142,6 +148,19 @@ impl Backlog {
         })
     }
 
+    /// Leaves a task that was taken undone, until [`Self::release_withheld`].
+    pub(super) fn withhold(&mut self, task: Task) {
+        self.withheld.push(task);
+    }
+
+    pub(super) fn release_withheld(&mut self) {
+        self.resumed.extend(self.withheld.drain(..).rev());
+    }
+
+    pub(super) fn busy_time(&self, queue: usize) -> Duration {
+        self.busy[queue].0
+    }
+
     /// When to look again, short of new work or an engine's return.
     pub(super) fn next_due(&self) -> Option<Instant> {
         let event = self.events.front().map(|event| event.0);
@@ -163,14 +182,17 @@ impl Backlog {
         members: &mut Vec<Completion>,
         step: Step,
     ) {
+        let start = self.clock.free_at().max(arrival);
         for Completion { bytes, answer } in members.drain(..) {
             let due = self.clock.pass(arrival, bytes);
             self.events.extend(
                 answer.map(|(address, record)| (due, ticket, Event::Member(address, record))),
             );
         }
-        let bytes = if let Step::Done(completion) = step { completion.bytes } else { 0 };
-        self.events.push_back((self.clock.pass(arrival, bytes), ticket, Event::Own(step)));
+        let (due, (busy, until)) =
+            (self.clock.pass(arrival, step.bytes()), &mut self.busy[ticket.queue]);
+        (*busy, *until) = (busy.saturating_add(due - start.max(*until)), due);
+        self.events.push_back((due, ticket, Event::Own(step)));
         if self
             .begun
             .iter()
@@ -218,7 +240,9 @@ impl Backlog {
         if let Some(position) = self.begun.iter().position(|begun| begun.descriptor == *descriptor)
         {
             let ticket = self.begun[position].ticket;
-            if self.resumed.extract_if(.., |task| task.ticket == ticket).next().is_some() {
+            let take =
+                |tasks: &mut Vec<Task>| tasks.extract_if(.., |task| task.ticket == ticket).next();
+            if take(&mut self.resumed).or_else(|| take(&mut self.withheld)).is_some() {
                 self.begun.remove(position);
                 abandon(descriptor);
             } else {

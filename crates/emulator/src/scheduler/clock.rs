@@ -15,6 +15,10 @@ pub(crate) struct Speed {
 impl Speed {
     pub(crate) const UNLIMITED: Self =
         Self { bytes_per_second: f64::INFINITY, latency: Duration::ZERO };
+
+    pub(crate) fn takes_time(self) -> bool {
+        self.bytes_per_second.is_finite() || !self.latency.is_zero()
+    }
 }
 
 /// One pipe that all descriptors pass through in turn, followed by a delay that they spend side by side.

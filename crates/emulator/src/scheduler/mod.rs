@@ -3,17 +3,19 @@
 mod backlog;
 mod clock;
 mod portal;
+mod speed_watch;
 
 pub(crate) use clock::Speed;
+pub(crate) use speed_watch::SpeedWatch;
 
 use crate::engine::{Completion, Engine, Step, bare_answer};
 use crate::pages::Pages;
 use crate::sync::{Condvar, Mutex, MutexGuard};
-use crate::{Failure, Rules};
+use crate::{Failure, FailurePlan, Rules};
 use backlog::{Backlog, Task};
 use dml_cpu::Kernels;
 use dml_descriptor::{Code, Descriptor, Exchange};
-use dml_device::{Device, Portal, trace};
+use dml_device::{Device, Portal, Probe, trace};
 use fastrand::Rng;
 use portal::EmulatedPortal;
 use std::panic::{self, AssertUnwindSafe};
@@ -22,6 +24,8 @@ use std::{hint, io, sync::Arc, thread};
 
 /// An engine with nothing to do for this long ends its thread, unless engines are being kept.
 const IDLE_LIFETIME: Duration = Duration::from_millis(500);
+/// The same once the emulator is closed, when only its last jobs can bring more.
+const CLOSED_IDLE_LIFETIME: Duration = Duration::from_millis(1);
 /// The longest that an engine spins, for more work or for a time too near to sleep until.
 const SPIN: Duration = Duration::from_micros(20);
 /// With this many descriptors unfinished, those behind make up for oversleeping, so nothing spins.
@@ -34,6 +38,7 @@ pub(crate) struct Setting {
     pub(crate) speed: Speed,
     pub(crate) takes_liberties: bool,
     pub(crate) prints_exchanges: bool,
+    pub(crate) speed_watch: SpeedWatch,
 }
 
 pub(crate) struct Scheduler {
@@ -56,14 +61,16 @@ struct State {
     /// Whether idle engines stay.
     is_resident: bool,
     is_paused: bool,
-    failure: Option<Failure>,
+    /// Whether it takes nothing from its queues.
+    is_silent: bool,
+    plan: Option<FailurePlan>,
     is_closed: bool,
     rng: Rng,
 }
 
 impl State {
     fn is_stopped(&self) -> bool {
-        !self.is_closed && (self.is_paused || self.failure == Some(Failure::Silent))
+        !self.is_closed && (self.is_paused || self.is_silent)
     }
 
     /// When there is next something to do that no sleeping engine will wake for.
@@ -83,7 +90,8 @@ impl Scheduler {
             alarm: None,
             is_resident: false,
             is_paused: false,
-            failure: None,
+            is_silent: false,
+            plan: None,
             is_closed: false,
             rng: Rng::with_seed(seed),
         });
@@ -97,7 +105,7 @@ impl Scheduler {
     }
 
     pub(crate) fn portal(self: &Arc<Self>, name: &str) -> Option<Box<dyn Portal>> {
-        let queue = self.device.queues.iter().position(|queue| queue.name == name)?;
+        let queue = self.position_of(name)?;
         Some(Box::new(EmulatedPortal { scheduler: Arc::clone(self), queue }))
     }
 
@@ -109,9 +117,17 @@ impl Scheduler {
     }
 
     pub(crate) fn watch(&self, name: &str) -> Option<impl Fn() -> bool + use<'_>> {
-        let queue = self.device.queues.iter().position(|queue| queue.name == name)?;
+        let queue = self.position_of(name)?;
         let ticket = self.state.lock().backlog.next_ticket(queue);
         Some(move || !self.state.lock().backlog.has_any_before(ticket))
+    }
+
+    pub(crate) fn busy_time(&self, name: &str) -> Option<Duration> {
+        Some(self.state.lock().backlog.busy_time(self.position_of(name)?))
+    }
+
+    fn position_of(&self, queue: &str) -> Option<usize> {
+        self.device.queues.iter().position(|each| each.name == queue)
     }
 
     pub(crate) fn keep_engines(&self, keep: bool) {
@@ -126,13 +142,19 @@ impl Scheduler {
         self.state.lock().is_stopped()
     }
 
-    pub(crate) fn fail(&self, failure: Option<Failure>) {
-        self.change(|state| state.failure = failure);
+    pub(crate) fn fail(&self, plan: Option<FailurePlan>) {
+        self.change(|state| {
+            (state.plan, state.is_silent) = (plan, plan == Some(Failure::Silent.into()));
+            if plan.is_none() {
+                state.backlog.release_withheld();
+            }
+        });
     }
 
     pub(crate) fn close(&self) {
         self.change(|state| {
             state.is_closed = true;
+            state.backlog.release_withheld();
             state.backlog.hurry();
         });
     }
@@ -175,7 +197,15 @@ impl Scheduler {
         state.starting -= 1;
         self.step_finished.notify_all();
         while let Some(task) = self.next_task(&mut state) {
-            let (ticket, arrival, failure) = (task.ticket, task.arrival, state.failure);
+            // A plan is for the descriptors that its user can see.
+            let is_planned_for = || task.batch.is_none() && !Probe::is_in(&task.descriptor);
+            let plan = state.plan.as_mut().filter(|_| is_planned_for());
+            let failure = plan.and_then(FailurePlan::next_failure);
+            if failure == Some(Failure::Silent) && !state.is_closed {
+                state.backlog.withhold(task);
+                continue;
+            }
+            let (ticket, arrival, began) = (task.ticket, task.arrival, Instant::now());
             let rng = state.rng.fork();
             state.running += 1;
             let step = MutexGuard::unlocked(&mut state, || {
@@ -185,8 +215,11 @@ impl Scheduler {
                 panic::catch_unwind(step)
                     .unwrap_or_else(|_| self.answer_with(&descriptor, Code::HardwareError as u8))
             });
+            let (now, engines) = (Instant::now(), state.running as u32);
+            let bytes = members.iter().map(|member| member.bytes).sum::<usize>() + step.bytes();
+            self.setting.speed_watch.note(bytes, (now - began) / engines);
             state.backlog.schedule(ticket, arrival, &mut members, step);
-            state.backlog.fire(Instant::now());
+            state.backlog.fire(now);
             state.running -= 1;
             self.step_finished.notify_all();
         }
@@ -203,7 +236,8 @@ impl Scheduler {
         let Setting { ref pages, kernels, takes_liberties, prints_exchanges, .. } = *self.setting;
         let (queue, descriptor) = (&self.device.queues[task.ticket.queue], task.descriptor);
         let rules = Rules { capabilities: self.device.capabilities, queue, takes_liberties };
-        let mut engine = Engine { rules, pages, kernels, rng };
+        let mut engine =
+            Engine { rules, pages, kernels, rng, corrupts: failure == Some(Failure::Corrupt) };
         // SAFETY: the descriptor came through `Portal::submit`, whose caller vouched for it.
         let step = unsafe {
             match (task.batch, failure) {
@@ -242,6 +276,7 @@ impl Scheduler {
             }
             let (unfinished, idle) = (state.backlog.len(), now - idle_since);
             let stays = state.is_resident && !state.is_closed;
+            let lifetime = if state.is_closed { CLOSED_IDLE_LIFETIME } else { IDLE_LIFETIME };
             match state.unwatched_due() {
                 Some(due) if due < now + SPIN && unfinished < DEEP_BACKLOG => spin(state),
                 Some(due) => {
@@ -252,8 +287,8 @@ impl Scheduler {
                 // Work tends to come in runs.
                 None if unfinished == 0 && idle < SPIN => spin(state),
                 None if stays => self.work_arrived.wait(state),
-                None if unfinished == 0 && idle >= IDLE_LIFETIME => return None,
-                None => self.work_arrived.wait_for(state, IDLE_LIFETIME),
+                None if unfinished == 0 && idle >= lifetime => return None,
+                None => self.work_arrived.wait_for(state, lifetime),
             }
             now = Instant::now();
         }
@@ -280,6 +315,7 @@ mod tests {
             speed: Speed::UNLIMITED,
             takes_liberties: false,
             prints_exchanges: false,
+            speed_watch: SpeedWatch::new(None),
         };
         let scheduler = Scheduler::new(crate::plain_machine().devices.remove(0), setting.into(), 0);
         static SLOTS: LazyLock<[RecordSlot; 2]> = LazyLock::new(Default::default);

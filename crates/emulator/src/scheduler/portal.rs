@@ -46,6 +46,10 @@ impl Portal for EmulatedPortal {
         self.scheduler.is_stopped()
     }
 
+    fn take_speed_warning(&self) -> bool {
+        self.scheduler.setting.speed_watch.take_warning()
+    }
+
     fn is_emulated(&self) -> bool {
         true
     }

@@ -4,11 +4,11 @@ use super::Offload;
 use super::allot::Demand;
 use super::grouping::{Grouping, is_fenced};
 use super::operation::Operation;
-use super::verdict::{self, Verdict};
+use super::verdict::Verdict;
 use super::window::{Ended, Offer, Window};
 use crate::work::TASK_OVERHEAD;
-use crate::{Attempt, Failure, Outputs, Status};
-use dml_descriptor::{Command, Op, Opcode, Outcome};
+use crate::{Attempt, Failure, Outputs, Reason, Status};
+use dml_descriptor::{Code, Command, Op, Opcode, Record};
 use dml_device::{Flight, OpenQueue};
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -21,7 +21,7 @@ enum TaskState<'a> {
     Flying,
     Done(Outputs),
     /// It is to run by itself once nothing is in flight, from a device's answer if it has one.
-    Alone(Option<(&'a OpenQueue, Outcome)>),
+    Alone(Option<(&'a OpenQueue, Record)>),
 }
 
 /// The tasks of a flight.
@@ -74,9 +74,10 @@ impl<'a> Batch<'a> {
     /// Runs the tasks, until a fence follows a failure.
     pub(super) async fn finish(&mut self) -> Attempt<()> {
         // The first step may be on a thread that only wants to submit, so the CPU does nothing in it.
-        let mut cpu_budget = 0;
+        let (mut cpu_budget, mut has_advanced) = (0, true);
         loop {
-            let has_advanced = self.collect() | self.hand_out(cpu_budget);
+            let has_collected = self.offload.may_collect(has_advanced) && self.collect();
+            has_advanced = has_collected | self.hand_out(cpu_budget);
             cpu_budget = self.offload.context.cpu.tuning.piece_len();
             if self.window.is_empty() {
                 self.failure.take().map_or(Ok(()), Err)?;
@@ -102,11 +103,11 @@ impl<'a> Batch<'a> {
     async fn run_alone(
         &self,
         task: &Command,
-        answer: Option<(&OpenQueue, Outcome)>,
+        answer: Option<(&OpenQueue, Record)>,
     ) -> Attempt<Outputs> {
-        let Some((queue, outcome)) = answer else { return self.offload.run_command(task).await };
+        let Some((queue, record)) = answer else { return self.offload.run_command(task).await };
         let mut operation = Operation::new(self.offload, task);
-        operation.resume_from(queue, &outcome);
+        operation.resume_from(queue, &record);
         operation.finish().await
     }
 
@@ -157,9 +158,15 @@ impl<'a> Batch<'a> {
                         return true;
                     }
                     cpu_budget = cpu_budget.saturating_sub(size + TASK_OVERHEAD);
-                    offload.count_fallback(if offer == Offer::Overflows { size } else { 0 });
                     // SAFETY: the type's contract.
-                    self.push(TaskState::Done(unsafe { cpu.run_now(task) }));
+                    let outputs = unsafe { cpu.run_now(task) };
+                    let len = outputs.covered_len(&task.op);
+                    match offer {
+                        Offer::Overflows => offload.count_fallback(Reason::QueueFull, len),
+                        _ if size < least_len => offload.count_cpu(Reason::BelowThreshold, len),
+                        _ => offload.count_cpu(Reason::CpuFaster, len),
+                    }
+                    self.push(TaskState::Done(outputs));
                     self.log();
                 }
                 Ok(_) => self.push(TaskState::Alone(None)),
@@ -227,18 +234,29 @@ impl<'a> Batch<'a> {
     /// A device leaves tasks out after a fault on the list, and at a fence after a failure. That
     /// may be one which is mended here, so they get another chance.
     fn absorb(&mut self, queue: &'a OpenQueue, group: &Group, mut flight: Flight) {
-        let own = flight.first_exchange().1.outcome(Opcode::Batch);
-        if group.as_batch && Verdict::of(&Op::Nop, &own) == Verdict::Refused {
-            queue.stop_batching();
+        if group.as_batch {
+            let record = flight.first_exchange().1;
+            let own = record.outcome(Opcode::Batch);
+            let verdict = Verdict::of(&Op::Nop, &own);
+            if verdict == Verdict::Refused {
+                queue.stop_batching();
+            }
+            // Members that fail have records of their own.
+            if verdict.is_stop()
+                && !matches!(own.code, Code::BatchMemberFailed | Code::BatchListFault)
+            {
+                self.offload.count_error(queue, &Op::Nop, &record);
+            }
         }
         let mut is_worked = true;
         for (member, index) in group.tasks.clone().enumerate() {
             let task = &self.tasks[index];
-            let outcome = flight.record(member).map(|record| record.outcome(task.op.opcode()));
-            is_worked &= outcome.is_some_and(|outcome| verdict::count(queue, &task.op, &outcome));
+            let record = flight.record(member);
+            let outcome = record.map(|record| self.offload.count_answer(queue, &task.op, &record));
+            is_worked &= outcome.is_some_and(|outcome| !outcome.stopped_early(task.op.opcode()));
             // SAFETY: the type's contract.
             let exact = outcome.and_then(|outcome| unsafe { super::exact_outputs(task, &outcome) });
-            let alone = TaskState::Alone(outcome.map(|outcome| (queue, outcome)));
+            let alone = TaskState::Alone(record.map(|record| (queue, record)));
             self.settle(index, exact.map_or(alone, TaskState::Done));
         }
         if is_worked {

@@ -1,9 +1,8 @@
 //! Which of a batch's tasks go to a queue together, and in what form.
 
-use super::probe::Probe;
 use super::select::blocks_on_fault;
 use dml_descriptor::{Command, Flags, Op, Opcode, Progress};
-use dml_device::{Flight, OpenQueue, Refusal};
+use dml_device::{Flight, OpenQueue, Probe, Refusal};
 
 /// The most single descriptors that are offered to a queue at once.
 const MOST_SINGLES: usize = 128;

@@ -1,7 +1,8 @@
 //! Running work on devices, all of them at once, with the CPU beside them or in their place.
 //!
 //! An `operation` or a `batch` keeps a `window` of flights over the queues that `select` finds.
-//! `allot` says how much each device should have, and `verdict` what its answers mean.
+//! `allot` says how much each device should have, `verdict` what its answers mean, and `account`
+//! counts them.
 //!
 //! **The policy.** Each queue has a line, first come first served. A job that has nothing in flight
 //! and finds no entry stands in the lines of the queues that it could use, if it has begun or is to
@@ -11,23 +12,23 @@
 //! on loan: a new job is not turned away while a queue has more of them than jobs in line. Retries
 //! after page faults end when the job has got nowhere for the timeout.
 
+mod account;
 mod allot;
 mod batch;
 mod grouping;
 mod operation;
-mod probe;
 mod select;
 mod verdict;
 mod window;
 
 use crate::run::{Context, Line};
 use crate::{
-    Attempt, Barrier, Conclusion, Cpu, Failure, FirstExchange, Outputs, Route, Run, Status, Work,
-    software,
+    Attempt, Barrier, Conclusion, Cpu, DeviceStop, Failure, FirstExchange, Outputs, Reason, Route,
+    Run, Status, Work, software,
 };
 use batch::Batch;
-use dml_descriptor::{Command, Op, Outcome, Progress};
-use dml_device::{Flight, OpenQueue};
+use dml_descriptor::{Command, Op, Outcome, Progress, Record};
+use dml_device::OpenQueue;
 use operation::Operation;
 use parking_lot::Mutex;
 use std::pin::Pin;
@@ -59,7 +60,7 @@ struct Offload<'a> {
 enum Stage<'a> {
     Single(Sent<'a, ()>),
     Busy(Rest<'a>),
-    Over(Conclusion),
+    Over(Attempt<Outputs>),
 }
 
 /// Makes a run that does the work on the route's devices, once nothing is left before `after`.
@@ -94,7 +95,7 @@ pub(crate) unsafe fn start(
             }
             stage = match stage {
                 Stage::Single(sent) => offload.finish_single(&work.commands()[0], sent),
-                Stage::Over(conclusion) => return conclusion,
+                Stage::Over(outputs) => return offload.conclusion(outputs),
                 busy => busy,
             };
         }
@@ -123,6 +124,7 @@ pub(crate) async unsafe fn run(
 
 impl<'a> Offload<'a> {
     fn new(context: &'a Context, route: &'a Route, queues: Queues) -> Self {
+        queues.iter().flat_map(|queues| queues.iter()).for_each(OpenQueue::recheck);
         let (begun, stuck_since, exchange) = Default::default();
         Self { context, route, queues, begun, stuck_since, exchange }
     }
@@ -169,11 +171,12 @@ impl<'a> Offload<'a> {
                 let outcome = record.outcome(command.op.opcode());
                 // SAFETY: the contract of `start`.
                 if let Some(outputs) = unsafe { exact_outputs(command, &outcome) } {
-                    if verdict::count(queue, &command.op, &outcome) {
+                    self.count_answer(queue, &command.op, &record);
+                    if !outcome.stopped_early(command.op.opcode()) {
                         flight.note_worked();
                     }
-                    self.note(queue, flight, true);
-                    return Stage::Over(self.conclusion(Ok(outputs)));
+                    self.count_flight(queue, flight, true);
+                    return Stage::Over(Ok(outputs));
                 }
             }
             _ => {}
@@ -185,9 +188,11 @@ impl<'a> Offload<'a> {
 
     async fn run(&'a self, work: &'a Work) -> Conclusion {
         if self.is_cpu_alone() {
-            self.count_fallback(work.size());
+            let reason = why_unusable(self.within_reach()).unwrap_or(Reason::NoQueue);
             // SAFETY: the contract of `start`.
-            return unsafe { software::run(self.context, work).await };
+            let conclusion = unsafe { software::run(self.context, work).await };
+            self.count_fallback(reason, work.covered_len(&conclusion));
+            return conclusion;
         }
         if let Work::Single(command) = work {
             return self.conclusion(self.run_command(command).await);
@@ -195,13 +200,16 @@ impl<'a> Offload<'a> {
         let (tasks, mut ran) = (work.commands(), self.context.task_log());
         let ended = Batch::new(self, tasks, work.size(), &mut ran).finish().await;
         let conclusion = self.conclusion(ended.map(|()| Outputs::of_batch(&ran, tasks.len())));
-        Conclusion { tasks: ran.finish(), ..conclusion }
+        Conclusion { tasks: ran.finish().into(), ..conclusion }
     }
 
     async fn run_command(&'a self, command: &Command) -> Attempt<Outputs> {
         if self.is_cpu_quicker(&command.op) {
+            let work = Work::Single(*command);
             // SAFETY: the contract of `start`.
-            return unsafe { software::run(self.context, &Work::Single(*command)).await }.outputs;
+            let conclusion = unsafe { software::run(self.context, &work).await };
+            self.count_cpu(Reason::CpuFaster, work.covered_len(&conclusion));
+            return conclusion.outputs;
         }
         let mut operation = Operation::new(self, command);
         operation.launch();
@@ -232,7 +240,7 @@ impl<'a> Offload<'a> {
     }
 
     fn line(&self, queue: &OpenQueue) -> &'a Arc<Line> {
-        &self.route.platform.lines[queue.index]
+        &self.route.platform.common.lines[queue.index]
     }
 
     /// Whether to send work again after a page fault.
@@ -245,28 +253,27 @@ impl<'a> Offload<'a> {
         *self.stuck_since.lock() = None;
     }
 
+    /// Whether a step may look at the job's answers, after one that did something or nothing.
+    fn may_collect(&self, has_advanced: bool) -> bool {
+        !(self.is_repeatable() && has_advanced)
+    }
+
+    fn is_repeatable(&self) -> bool {
+        self.route.platform.options.repeatable
+    }
+
+    /// How a device's answer is described if it ends an operation.
+    fn stop(&self, queue: &OpenQueue, record: &Record) -> DeviceStop {
+        let (was_retried, queue) = (self.route.retries, queue.index.try_into().unwrap_or(u16::MAX));
+        DeviceStop { status: record.code(), was_retried, queue }
+    }
+
     fn timeout(&self) -> Duration {
         self.route.platform.options.timeout
     }
 
     fn least_task_len(&self) -> usize {
         if self.route.automatic { self.route.platform.least_task_len() } else { 0 }
-    }
-
-    fn count_fallback(&self, len: usize) {
-        if len > 0 {
-            self.route.platform.fallback_bytes.fetch_add(len as u64, Relaxed);
-        }
-    }
-
-    /// Counts a flight that has landed, and keeps the job's first one for inspection.
-    fn note(&self, queue: &OpenQueue, flight: &Flight, is_first: bool) {
-        queue.queue.counters.descriptors.fetch_add(flight.descriptor_count() as u64, Relaxed);
-        if is_first {
-            let (descriptor, record) = flight.first_exchange();
-            let exchange = || FirstExchange { queue: queue.index, descriptor, record }.into();
-            self.exchange.lock().get_or_insert_with(exchange);
-        }
     }
 
     /// Whether this can be done elsewhere while a silent device may still get round to it.
@@ -283,6 +290,12 @@ impl<'a> Offload<'a> {
             )
         })
     }
+}
+
+/// Why the CPU does the work of queues that have all failed; `None` if there are none.
+fn why_unusable<'a>(queues: impl Iterator<Item = &'a OpenQueue>) -> Option<Reason> {
+    let is_any_silent = queues.map(|open| !open.queue.health.is_answering()).max()?;
+    Some(if is_any_silent { Reason::Timeout } else { Reason::DeviceError })
 }
 
 /// The outputs of a command that a device was given whole, if its answer leaves nothing to do.

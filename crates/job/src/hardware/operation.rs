@@ -5,9 +5,9 @@ use super::allot::{Demand, LEAST_SHARED_LEN};
 use super::verdict::{self, Verdict};
 use super::window::{Ended, Offer, Purpose, Sent, Window};
 use crate::parts::{Ledger, Part, Parts, Pile};
-use crate::{Attempt, Failure, Outputs};
+use crate::{Attempt, DeviceStop, Failure, Outputs, Reason};
 use dml_cpu::Stores;
-use dml_descriptor::{Code, Command, Op, Outcome, Progress};
+use dml_descriptor::{Code, Command, Op, Outcome, Progress, Record};
 use dml_device::OpenQueue;
 use std::ops::Range;
 use std::time::Instant;
@@ -43,6 +43,16 @@ pub(super) struct Operation<'a> {
     /// The faults that have followed one another.
     fault_streak: u32,
     failure: Option<Box<Failure>>,
+    /// Few operations have any, and thousands may be waiting.
+    setbacks: Option<Box<Setbacks>>,
+}
+
+#[derive(Default)]
+struct Setbacks {
+    /// The bytes that were left to the CPU, by reason, in the order in which each first came up.
+    owed: Vec<(Reason, usize)>,
+    /// The answer that ended the earliest part to be ended, and where that part starts.
+    stop: Option<(usize, DeviceStop)>,
 }
 
 impl<'a> Operation<'a> {
@@ -77,6 +87,7 @@ impl<'a> Operation<'a> {
             cpu: along,
             fault_streak: 0,
             failure: None,
+            setbacks: None,
         }
     }
 
@@ -90,9 +101,9 @@ impl<'a> Operation<'a> {
     }
 
     /// Carries on from a device's answer to the whole operation.
-    pub(super) fn resume_from(&mut self, queue: &OpenQueue, outcome: &Outcome) {
+    pub(super) fn resume_from(&mut self, queue: &OpenQueue, record: &Record) {
         let part = self.claim_whole();
-        self.absorb(queue, part, outcome);
+        self.absorb(queue, part, record);
     }
 
     fn claim_whole(&self) -> Part {
@@ -126,16 +137,68 @@ impl<'a> Operation<'a> {
             } else {
                 self.window.pause().await;
             }
-            has_advanced = self.collect() | self.launch() | self.work();
+            has_advanced = (self.offload.may_collect(has_advanced) && self.collect())
+                | self.launch()
+                | self.work();
         }
-        self.offload.count_fallback(self.parts.tally().owed);
+        let Setbacks { owed, stop } =
+            self.setbacks.take().map_or_else(Setbacks::default, |all| *all);
+        self.count_cpu(&owed);
         if let Some(failure) = self.failure.take() {
             return Err(failure);
         }
         let outcome = self.parts.ledger().progress().outcome();
         let outcome = self.ending.filter(|_| outcome.code == Code::Success).unwrap_or(outcome);
         // SAFETY: the type's contract.
-        Ok(unsafe { Outputs::of(&self.command, outcome) })
+        let outputs = unsafe { Outputs::of(&self.command, outcome) };
+        let stop = stop.filter(|_| Verdict::of(&self.command.op, &outcome).is_stop());
+        Ok(Outputs { stop: stop.map_or(DeviceStop::NONE, |(_, stop)| stop), ..outputs })
+    }
+
+    /// An operation that ended early has not done all that was left to the CPU.
+    fn count_cpu(&self, owed: &[(Reason, usize)]) {
+        let tally = self.parts.tally();
+        let mut left = tally.owed;
+        for &(reason, len) in owed {
+            let done = len.min(left);
+            left -= done;
+            if done > 0 || len == 0 {
+                self.offload.count_fallback(reason, done);
+            }
+        }
+        if tally.done > tally.owed {
+            self.offload.count_cpu(Reason::CpuFaster, tally.done - tally.owed);
+        }
+    }
+
+    fn note_owed(&mut self, reason: Reason, len: usize) {
+        let owed = &mut self.setbacks.get_or_insert_default().owed;
+        match owed.iter_mut().find(|(earlier, _)| *earlier == reason) {
+            Some((_, sum)) => *sum += len,
+            None => owed.push((reason, len)),
+        }
+    }
+
+    /// Leaves a span that a device was given to the CPU.
+    fn owe(&mut self, reason: Reason, span: Range<usize>) {
+        self.note_owed(reason, span.len());
+        self.parts.ledger().give_back(Pile::Owed, span);
+    }
+
+    /// Leaves about `limit` bytes of the open work to the CPU.
+    fn owe_next(&mut self, reason: Reason, limit: usize) {
+        let claimed = self.parts.ledger().claim(Pile::Open, limit);
+        claimed.into_iter().for_each(|part| self.owe(reason, part.span()));
+    }
+
+    /// Takes a device's answer as the end of the operation, unless an earlier part ends it.
+    fn end_at(&mut self, part: Part, outcome: Outcome, stop: DeviceStop) {
+        let earliest = &mut self.setbacks.get_or_insert_default().stop;
+        if earliest.is_none_or(|(start, _)| part.start < start) {
+            *earliest = Some((part.start, stop));
+        }
+        // SAFETY: the type's contract.
+        unsafe { self.parts.ledger().hand_in(part, verdict::as_failure(outcome)) };
     }
 
     fn is_over(&self) -> bool {
@@ -168,16 +231,12 @@ impl<'a> Operation<'a> {
             match self.offer(demand) {
                 Ok(Offer::Taken) => continue,
                 Ok(Offer::Later) => return sent > 0,
-                Ok(Offer::Overflows) => self.parts.ledger().owe(tuning.parallel_len),
-                Ok(Offer::Unfit) => self.parts.ledger().owe(usize::MAX),
-                Ok(Offer::Stopped(code)) => {
-                    let mut ledger = self.parts.ledger();
-                    if let Ok(part) = ledger.claim(Pile::Open, 1) {
-                        // SAFETY: the type's contract.
-                        unsafe {
-                            ledger.hand_in(part, verdict::as_failure(Outcome::stopped(code, 0)))
-                        };
-                    }
+                Ok(Offer::Overflows) => self.owe_next(Reason::QueueFull, tuning.parallel_len),
+                Ok(Offer::Unfit(reason)) => self.owe_next(reason, usize::MAX),
+                Ok(Offer::Stopped(stop)) => {
+                    let claimed = self.parts.ledger().claim(Pile::Open, 1);
+                    let outcome = Outcome::stopped(Code::of_status(stop.status), 0);
+                    claimed.into_iter().for_each(|part| self.end_at(part, outcome, stop));
                 }
                 Err(failure) => {
                     self.fail(failure);
@@ -238,12 +297,13 @@ impl<'a> Operation<'a> {
         for Ended { queue, work: part, flight } in ends {
             match flight {
                 Some(mut flight) => {
-                    let outcome = flight.first_exchange().1.outcome(part.op.opcode());
-                    if verdict::count(queue, &part.op, &outcome) {
+                    let record = flight.first_exchange().1;
+                    let outcome = self.offload.count_answer(queue, &part.op, &record);
+                    if !outcome.stopped_early(part.op.opcode()) {
                         flight.note_worked();
                     }
                     drop(flight);
-                    self.absorb(queue, part, &outcome);
+                    self.absorb(queue, part, &record);
                 }
                 None if self.offload.outlives_silence(&part.op) => {
                     self.parts.ledger().give_back(Pile::Open, part.span());
@@ -258,7 +318,8 @@ impl<'a> Operation<'a> {
     }
 
     /// Takes a device's outcome, and passes on whatever that leaves of the part.
-    fn absorb(&mut self, queue: &OpenQueue, part: Part, outcome: &Outcome) {
+    fn absorb(&mut self, queue: &OpenQueue, part: Part, record: &Record) {
+        let outcome = &record.outcome(part.op.opcode());
         let (route, verdict) = (self.offload.route, Verdict::of(&part.op, outcome));
         let is_final = match verdict {
             Verdict::Exact => true,
@@ -269,23 +330,21 @@ impl<'a> Operation<'a> {
             // A move that may have overwritten its own source cannot be done again.
             Verdict::Broken => !route.automatic || part.op.overlap_distance().is_some(),
         };
-        let mut ledger = self.parts.ledger();
         if is_final {
             self.fault_streak = self.fault_streak.saturating_sub(1);
-            if verdict == Verdict::Exact {
-                self.offload.note_progress();
+            if verdict.is_stop() {
+                return self.end_at(part, *outcome, self.offload.stop(queue, record));
             }
-            let outcome =
-                if verdict == Verdict::Broken { verdict::as_failure(*outcome) } else { *outcome };
+            self.offload.note_progress();
             // SAFETY: the type's contract.
-            return unsafe { ledger.hand_in(part, outcome) };
+            return unsafe { self.parts.ledger().hand_in(part, *outcome) };
         }
         if matches!(verdict, Verdict::Refused | Verdict::Broken) {
             self.window.give_up_on(queue);
-            return ledger.give_back(Pile::Owed, part.span());
+            return self.owe(Reason::DeviceError, part.span());
         }
         // SAFETY: the type's contract.
-        let rest = unsafe { ledger.hand_in_head(part, outcome) };
+        let rest = unsafe { self.parts.ledger().hand_in_head(part, outcome) };
         let head_len = rest.start - part.start;
         if verdict == Verdict::Faulted && head_len >= LEAST_STRETCH << self.fault_streak {
             self.fault_streak = 0;
@@ -293,21 +352,23 @@ impl<'a> Operation<'a> {
         let (stretch, beyond) = split(&part.op, rest.clone(), LEAST_STRETCH << self.fault_streak);
         match verdict {
             Verdict::Faulted if route.automatic => {
-                ledger.give_back(Pile::Owed, stretch);
-                ledger.give_back(Pile::Open, beyond);
+                self.owe(Reason::PageFault, stretch);
+                self.parts.ledger().give_back(Pile::Open, beyond);
             }
             Verdict::Near if !stretch.is_empty() => {
+                let mut ledger = self.parts.ledger();
                 let op = ledger.progress().op().part(stretch.start, stretch.len());
                 // SAFETY: the type's contract.
                 unsafe {
                     let exact = self.offload.context.cpu.kernels.run(&op, Stores::Cached);
+                    self.offload.count_cpu(Reason::Unsupported, exact.covered_len(&op));
                     ledger.hand_in(Part { start: stretch.start, op }, exact);
                 }
                 ledger.give_back(Pile::Open, beyond);
             }
             // Only the CPU can tell a true overflow.
-            Verdict::Cramped if head_len == 0 => ledger.give_back(Pile::Owed, rest),
-            _ => ledger.give_back(Pile::Open, rest),
+            Verdict::Cramped if head_len == 0 => self.owe(Reason::Unsupported, rest),
+            _ => self.parts.ledger().give_back(Pile::Open, rest),
         }
         if verdict == Verdict::Faulted {
             self.fault_streak = (self.fault_streak + 1).min(MOST_DOUBLINGS);

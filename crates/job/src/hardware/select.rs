@@ -4,7 +4,7 @@ use super::Offload;
 use crate::{Attempt, Failure, Route, Work, fail};
 use dml_descriptor::{Command, Flags, Op, Opcode, OpcodeSet};
 use dml_device::{OpenQueue, Place};
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, time::Instant};
 
 impl Offload<'_> {
     /// On the hardware path, refuses work with any command that no queue can take, before any of
@@ -34,7 +34,8 @@ impl Offload<'_> {
         if blocks_on_fault(command) && candidates.iter().copied().any(can_block) {
             candidates.retain(|queue| can_block(queue));
         }
-        self.route.platform.machine.rank(&mut candidates, self.route.place, len);
+        let now = (!self.is_repeatable()).then(Instant::now);
+        self.route.platform.machine.rank(&mut candidates, self.route.place, len, now);
         candidates
     }
 
@@ -154,6 +155,6 @@ fn describe(place: Place) -> String {
     match place {
         Place::On(node) => format!("on node {node}"),
         Place::Near(node) => format!("in the socket of node {node}"),
-        Place::Queue(_) => "by the name that onlyQueue gives".into(),
+        Place::Queue(_) => "by the name that onlyQueue or onQueue() gives".into(),
     }
 }

@@ -1,8 +1,6 @@
 //! What a device's answer means for the part that it was given.
 
 use dml_descriptor::{Code, Op, Opcode, Outcome};
-use dml_device::OpenQueue;
-use std::sync::atomic::Ordering::Relaxed;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Verdict {
@@ -22,6 +20,11 @@ pub(super) enum Verdict {
 }
 
 impl Verdict {
+    /// Whether the device did not see the work through.
+    pub(super) const fn is_stop(self) -> bool {
+        matches!(self, Self::Faulted | Self::Refused | Self::Broken)
+    }
+
     pub(super) fn of(op: &Op, outcome: &Outcome) -> Self {
         use Code::*;
         let (opcode, stopped) = (op.opcode(), outcome.stopped_early(op.opcode()));
@@ -55,12 +58,9 @@ pub(super) const fn checks_blocks(op: &Op) -> bool {
     matches!(op, Op::Dif { action, .. } if action.reads_fields())
 }
 
-/// Adds an outcome to the queue's statistics, and says whether all of the work was done.
-pub(super) fn count(queue: &OpenQueue, op: &Op, outcome: &Outcome) -> bool {
-    let counters = &queue.queue.counters;
-    counters.bytes.fetch_add(outcome.covered_len(op) as u64, Relaxed);
-    if Verdict::of(op, outcome) == Verdict::Faulted {
-        counters.faults.fetch_add(1, Relaxed);
-    }
-    !outcome.stopped_early(op.opcode())
+/// Whether an answer shows that the device is at fault, and not the descriptor or its data.
+pub(super) fn blames_device(op: &Op, outcome: &Outcome) -> bool {
+    let is_bad_delta = matches!(op, Op::DeltaApply { .. })
+        && matches!(outcome.code, Code::DeltaNotRising | Code::DeltaOutOfRange);
+    Verdict::of(op, outcome) == Verdict::Broken && !is_bad_delta
 }

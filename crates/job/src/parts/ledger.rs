@@ -116,13 +116,6 @@ impl Ledger {
         }
     }
 
-    /// Leaves about `limit` bytes of the open work to the CPU.
-    pub(crate) fn owe(&mut self, limit: usize) {
-        if let Ok(part) = self.claim(Pile::Open, limit) {
-            self.give_back(Pile::Owed, part.span());
-        }
-    }
-
     /// Takes a part's outcome as final. One that stopped early ends the operation there.
     ///
     /// # Safety

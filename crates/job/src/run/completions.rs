@@ -4,9 +4,9 @@ use super::{Line, Run};
 use crate::Platform;
 use parking_lot::Mutex;
 use std::collections::{BTreeMap, VecDeque, btree_map};
+use std::mem;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::{mem, ptr};
 
 /// The submitter's own number for a run.
 pub type SubmissionId = u32;
@@ -18,7 +18,7 @@ pub struct Scope(usize);
 impl Scope {
     /// That of a platform's devices, or with `None`, of the CPU.
     pub fn of(platform: Option<&Platform>) -> Self {
-        Self(platform.map_or(0, |platform| ptr::from_ref(platform).addr()))
+        Self(platform.map_or(0, |platform| Arc::as_ptr(&platform.common).addr()))
     }
 }
 

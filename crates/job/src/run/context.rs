@@ -2,7 +2,7 @@
 
 use super::abandoned::{Abandoned, Answers};
 use super::{Barrier, Place, Pool, Run, Step};
-use crate::{Conclusion, Cpu, Outputs, Status};
+use crate::{Conclusion, Cpu, Outputs, Report, Status};
 use dml_device::{Flight, os};
 use parking_lot::Mutex;
 use std::ops::{Deref, DerefMut};
@@ -33,6 +33,7 @@ struct Remains {
     abandoned: Abandoned,
     /// The outputs of the tasks that a batch had run when its body was dropped.
     task_log: Vec<Outputs>,
+    report: Option<Report>,
 }
 
 impl StepState {
@@ -72,6 +73,10 @@ impl StepState {
     /// See [`Abandoned::check`].
     pub(super) fn check_abandoned(&self, recall: bool) -> Answers {
         self.remains.lock().as_mut().map_or(Answers::Complete, |left| left.abandoned.check(recall))
+    }
+
+    pub(super) fn take_report(&self) -> Option<Report> {
+        self.remains.lock().as_mut()?.report.take()
     }
 
     pub(super) fn take_task_log(&self) -> Vec<Outputs> {
@@ -148,6 +153,11 @@ impl Context {
         let earlier =
             self.step_state.leave(|left| left.abandoned.scratch.replace(Box::new(scratch)));
         debug_assert!(earlier.is_none());
+    }
+
+    /// Adds to the run's report, which it keeps even if it is cancelled.
+    pub(crate) fn report(&self, add: impl FnOnce(&mut Report)) {
+        self.step_state.leave(|left| add(left.report.get_or_insert_default()));
     }
 
     pub(crate) const fn task_log(&self) -> TaskLog<'_> {

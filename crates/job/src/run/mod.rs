@@ -54,7 +54,8 @@ type Body = Pin<Box<dyn Future<Output = Conclusion> + Send>>;
 
 #[derive(Default)]
 struct Ending {
-    conclusion: Option<Conclusion>,
+    /// Boxed, since thousands of runs may be waiting without one.
+    conclusion: Option<Box<Conclusion>>,
     /// Where to announce that the run has finished, and then that it is quiet.
     entry: Option<Entry>,
 }
@@ -97,7 +98,7 @@ impl Run {
 
     /// The conclusion, once, after it has finished.
     pub fn take_conclusion(&self) -> Option<Conclusion> {
-        self.ending.lock().conclusion.take()
+        self.ending.lock().conclusion.take().map(|boxed| *boxed)
     }
 
     /// Takes one step. The first one of a device job shows whether a queue will have it.
@@ -161,6 +162,11 @@ impl Run {
         if conclusion.is_none() && !self.is_finished() {
             conclusion = self.cancellation(answers);
         }
+        if let Some(conclusion) = &mut conclusion
+            && let Some(report) = self.step_state.take_report()
+        {
+            conclusion.report = report;
+        }
         let is_quiet = answers == Answers::Complete;
         let notification =
             (is_quiet || conclusion.is_some()).then(|| self.conclude(conclusion, is_quiet));
@@ -185,7 +191,7 @@ impl Run {
         };
         Some(Conclusion {
             begun: true,
-            tasks: self.step_state.take_task_log(),
+            tasks: self.step_state.take_task_log().into(),
             ..Conclusion::from(outputs)
         })
     }
@@ -195,7 +201,7 @@ impl Run {
         let mut ending = self.ending.lock();
         let has_finished = conclusion.is_some();
         if has_finished {
-            ending.conclusion = conclusion;
+            ending.conclusion = conclusion.map(Box::new);
         }
         // Quiet comes first, so that whoever sees a plain run finished can let its memory go.
         self.quiet.store(is_quiet, Ordering::Release);

@@ -31,7 +31,7 @@ pub struct Pool(Arc<Shared>);
 
 struct Shared {
     most_threads: usize,
-    /// The CPUs that the threads stay on; any, if empty.
+    /// The CPUs that the threads stay on, as far as the process was given them; any, if empty.
     cpus: Vec<u32>,
     state: Mutex<State>,
     work_arrived: Condvar,
@@ -230,9 +230,10 @@ impl Shared {
     }
 
     fn serve(self: &Arc<Self>) {
-        if !self.cpus.is_empty() {
-            // A cpuset may forbid these CPUs, and then running elsewhere beats not running.
-            let _ = os::bind_thread(&self.cpus);
+        // A thread starts on its maker's CPUs, which may be one node's. If the process was given none
+        // of the pool's, then running elsewhere beats not running.
+        if self.cpus.is_empty() || !os::keep_thread_on(Some(&self.cpus)).unwrap_or(false) {
+            _ = os::keep_thread_on(None);
         }
         let (mut backoff, mut delayed, mut stalls) = (Backoff::default(), Delayed::default(), 0);
         // For how long all the runs that have stalled in this round can be left alone.

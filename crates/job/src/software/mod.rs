@@ -24,7 +24,7 @@ pub(crate) async unsafe fn run(context: &Context, work: &Work) -> Conclusion {
             // SAFETY: the module's contract.
             let ran = unsafe { Box::pin(run_batch(context, tasks, *size)).await };
             let outputs = Ok(Outputs::of_batch(&ran, tasks.len()));
-            Conclusion { tasks: ran, ..Conclusion::from(outputs) }
+            Conclusion { tasks: ran.into(), ..Conclusion::from(outputs) }
         }
     }
 }

@@ -45,7 +45,7 @@ fn platform_with(machine: Inventory, portal: impl Portal + 'static) -> Arc<Platf
 
 fn start(work: Work, cpu: &Cpu, route: Option<Route>) -> Arc<Run> {
     // SAFETY: the tests build valid work on `Memory`, which they keep until its runs are quiet.
-    unsafe { dml_job::start(Request { work, cpu: cpu.clone(), route, after: None }) }
+    unsafe { dml_job::start(Request { work, cpu: cpu.clone(), route, kept: None, after: None }) }
 }
 
 fn start_on(platform: &Arc<Platform>, work: Work, automatic: bool) -> Arc<Run> {

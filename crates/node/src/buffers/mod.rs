@@ -11,9 +11,14 @@
 //!
 //! Nothing here is `Send`: V8 frees bytes through an allocator that belongs to their thread.
 
+#[cfg(target_os = "linux")]
+mod mapping;
 mod pin;
 mod store;
 mod teardown;
+
+#[cfg(target_os = "linux")]
+pub(crate) use mapping::Mapping;
 
 use crate::js::{Bytes, Env, Reference, Value};
 use dml_job::Run;
@@ -138,6 +143,11 @@ impl Lender {
             !run.is_quiet()
         });
         self.update_watch();
+    }
+
+    /// Whether a device can still reach the memory of this loan.
+    pub(crate) fn is_overdue(&self, id: OverdueId) -> bool {
+        self.loans.borrow().overdue.get(&id).is_some_and(|loan| !loan.run.is_quiet())
     }
 
     pub(crate) fn has_loans(&self) -> bool {

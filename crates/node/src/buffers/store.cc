@@ -10,26 +10,33 @@ asm(".weak_reference __ZNSt3__119__shared_weak_count14__release_weakEv");
 #endif
 
 #include <cstdint>
+#include <initializer_list>
 #include <memory>
 #include <new>
 
 #define WEAK __attribute__((weak))
 
 namespace v8 {
-class Isolate;
+class Isolate {
+ public:
+  WEAK static Isolate* GetCurrent();
+};
 
 class V8 {
  public:
   WEAK static const char* GetVersion();
 };
 
-// `New` and `Reallocate` are never called. Whether they resolve tells us about the host.
+using Free = void (*)(void* data, std::size_t len, void* owner);
+
 class BackingStore {
  public:
+  WEAK ~BackingStore();
   WEAK void* Data() const;
   WEAK std::size_t ByteLength() const;
   WEAK bool IsShared() const;
   WEAK bool IsResizableByUserJavaScript() const;
+  // It is never called. Whether it resolves tells us about the host.
   WEAK static void* Reallocate(Isolate*, std::unique_ptr<BackingStore>, std::size_t);
 };
 
@@ -39,6 +46,13 @@ class ArrayBuffer {
   // Its mangled name spells out `shared_ptr`, so it resolves only in a host that was built with the
   // same C++ library as we were.
   WEAK static void* New(Isolate*, std::shared_ptr<BackingStore>);
+  WEAK static std::unique_ptr<BackingStore> NewBackingStore(void*, std::size_t, Free, void*);
+};
+
+class SharedArrayBuffer {
+ public:
+  WEAK static void* New(Isolate*, std::shared_ptr<BackingStore>);
+  WEAK static std::unique_ptr<BackingStore> NewBackingStore(void*, std::size_t, Free, void*);
 };
 }  // namespace v8
 
@@ -77,3 +91,29 @@ extern "C" bool dml_hold(v8::ArrayBuffer* buffer, std::uintptr_t address, std::s
 }
 
 extern "C" void dml_release(Share* share) { share->~Share(); }
+
+// See mapping.rs.
+#ifdef __linux__
+#include <dlfcn.h>
+
+// A new `shared_ptr` needs `operator new` and `operator delete`. They come from the host, like V8.
+asm(".weak _Znwm, _ZdlPv, __cxa_pure_virtual");
+
+extern "C" bool dml_can_adopt() {
+  // The language gives no way to take the address of these, or takes it to be there.
+  for (const char* name : {"_Znwm", "_ZdlPv", "_ZN2v812BackingStoreD1Ev"})
+    if (!dlsym(RTLD_DEFAULT, name)) return false;
+  return dml_v8_version() && resolves(&v8::Isolate::GetCurrent) &&
+         resolves(&v8::ArrayBuffer::NewBackingStore) && resolves(&v8::SharedArrayBuffer::New) &&
+         resolves(&v8::SharedArrayBuffer::NewBackingStore);
+}
+
+template <typename Buffer>
+static void* adopt(void* data, std::size_t len, v8::Free free, void* owner) {
+  return Buffer::New(v8::Isolate::GetCurrent(), Buffer::NewBackingStore(data, len, free, owner));
+}
+
+extern "C" void* dml_adopt(void* data, std::size_t len, bool is_shared, v8::Free free, void* owner) {
+  return (is_shared ? adopt<v8::SharedArrayBuffer> : adopt<v8::ArrayBuffer>)(data, len, free, owner);
+}
+#endif

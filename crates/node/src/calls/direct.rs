@@ -8,8 +8,9 @@ use crate::js::Value;
 use crate::resources::Resource;
 use crate::state::State;
 use dml_descriptor::{Opcode, Region};
-use dml_job::{Attempt, Flags, Job, Outputs, Status, View};
+use dml_job::{Attempt, Fallbacks, Flags, Job, Outputs, Reason, Status, View};
 use dml_words as words;
+use std::cell::Ref;
 
 /// With `BYTES_ONLY`, JavaScript has seen that every view is one of bytes, which are quicker to find.
 #[inline(always)]
@@ -50,10 +51,11 @@ fn attempt<const BYTES_ONLY: bool>(
     let block = state.block;
     let whole = region_of::<BYTES_ONLY>(first)?;
     let len = whole.len;
-    let is_within_limit = len as i64 as f64 <= block.direct_limit();
-    if len > state.direct_len || !is_within_limit && !platform_keeps_on_cpu(state, opcode, len) {
+    if len > state.direct_len {
         return None;
     }
+    let is_within_limit = len as i64 <= block.direct_limit().into();
+    let kept = if is_within_limit { None } else { Some(keep_on_cpu(state, opcode, len)?) };
     let flags =
         Flags::from_bits_retain(block.get(words::FLAGS)) - Flags::CHECK_RESULT - Flags::PER_BLOCK;
     let job = Job {
@@ -71,20 +73,27 @@ fn attempt<const BYTES_ONLY: bool>(
         ..if opcode == Opcode::DifCheck { block.job() } else { Job::default() }
     };
     let like_first = |view| region_of::<BYTES_ONLY>(view).filter(|region| region.len == len);
-    let command = job.validate(
-        #[inline(always)]
-        |view| match view {
-            View::SourceFirst => Some(whole),
-            View::DestinationFirst if opcode == Opcode::Fill => Some(whole),
-            View::SourceSecond | View::DestinationFirst => like_first(second),
-            View::DestinationSecond => like_first(third),
-        },
-    );
+    let command = job
+        .validate(
+            #[inline(always)]
+            |view| match view {
+                View::SourceFirst => Some(whole),
+                View::DestinationFirst if opcode == Opcode::Fill => Some(whole),
+                View::SourceSecond | View::DestinationFirst => like_first(second),
+                View::DestinationSecond => like_first(third),
+            },
+        )
+        .ok()?;
     // SAFETY: no JavaScript has run since the buffers were looked up, or will before we return.
-    let Outputs { status, result, offset, crc, .. } = unsafe { state.cpu.run_now(&command.ok()?) };
+    let outputs @ Outputs { status, result, offset, crc, .. } =
+        unsafe { state.cpu.run_now(&command) };
     // A check changes nothing, so a job can do it again and say what is wrong.
     if opcode == Opcode::DifCheck && status != Status::Ok {
         return None;
+    }
+    if let Some((fallbacks, reason)) = kept {
+        // Only a comparison can stop early here.
+        fallbacks.add_alone(reason, if result == 0 { len } else { outputs.completed });
     }
     if opcode.checksums() {
         block.set_crc(crc);
@@ -96,13 +105,16 @@ fn attempt<const BYTES_ONLY: bool>(
     })
 }
 
-/// Whether the call block names a platform whose automatic path would not offload this blocking call.
-#[inline(never)]
-fn platform_keeps_on_cpu(state: &State, opcode: Opcode, len: usize) -> bool {
-    let handle = -1.0 - state.block.direct_limit();
-    handle >= 0.0
-        && state.live().is_ok_and(|live| match live.resources.get(handle as u32) {
-            Some(Resource::Platform(backend)) => !backend.platform.offloads(opcode, len, true),
-            _ => false,
-        })
+/// Where to count the call and why, if its limit is a platform whose automatic path keeps it on the CPU.
+#[inline(always)]
+fn keep_on_cpu(state: &State, opcode: Opcode, len: usize) -> Option<(Ref<'_, Fallbacks>, Reason)> {
+    let (handle, mut reason) = (!state.block.direct_limit() as u32, None);
+    let fallbacks = Ref::filter_map(state.resources()?, |resources| {
+        let Resource::Platform(backend, fallbacks) = resources.get(handle)? else {
+            return None;
+        };
+        reason = backend.platform.reason_to_keep(opcode, len, true);
+        Some(&**fallbacks)
+    });
+    fallbacks.ok().zip(reason)
 }

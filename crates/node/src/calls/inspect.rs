@@ -61,3 +61,14 @@ pub(super) fn explain(state: &State, []: [Value; 0]) -> Attempt<()> {
     state.failure.set(Some(dml_job::explain(outline, state.block.outputs())));
     Ok(())
 }
+
+/// Gives one of the queues in the report of the last reply.
+pub(super) fn reported_queue(state: &State, []: [Value; 0]) -> Attempt<()> {
+    let index = state.block.get(words::REPORTED_INDEX) as usize;
+    state
+        .reported_queues
+        .borrow()
+        .get(index)
+        .inspect(|queue| state.block.set_reported_queue(queue));
+    Ok(())
+}

@@ -50,6 +50,7 @@ pub(crate) const CALLS: &[(&str, Callback)] = &[
     ("validateTask", callback!(inspect::validate_task)),
     ("describe", callback!(inspect::describe)),
     ("explain", callback!(inspect::explain)),
+    ("reportedQueue", callback!(inspect::reported_queue)),
     ("lookUp", callback!(submitted::look_up::<false>)),
     ("awaitOutcome", callback!(submitted::look_up::<true>)),
     ("cancel", callback!(submitted::cancel)),

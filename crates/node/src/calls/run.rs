@@ -12,12 +12,26 @@ use dml_job::{Attempt, Devices, Job, Outline, Path, Target, Work, fail};
 use dml_words as words;
 
 pub(super) fn execute(state: &State, views: Views) -> Attempt<()> {
-    run(state, views, true)?.iter().for_each(|reply| state.send(reply));
-    Ok(())
+    run(
+        state,
+        views,
+        true,
+        #[inline(always)]
+        |reply| {
+            reply.iter().for_each(|reply| state.send(reply));
+            Ok(())
+        },
+    )
 }
 
 pub(super) fn submit(state: &State, views: Views) -> Attempt<()> {
-    acknowledge(state, run(state, views, false)?)
+    run(
+        state,
+        views,
+        false,
+        #[inline(always)]
+        |reply| acknowledge(state, reply),
+    )
 }
 
 pub(super) fn execute_batch(state: &State, arguments: &[Value]) -> Attempt<()> {
@@ -40,9 +54,11 @@ fn target<'a>(
     let number = block.get(words::PATH);
     let devices = match (Path::from_number(number), resources.get(block.get(words::PLATFORM))) {
         (Some(Path::Software), _) => None,
-        (Some(path), Some(Resource::Platform(backend))) => Some(Devices {
+        (Some(path), Some(Resource::Platform(backend, fallbacks))) => Some(Devices {
             platform: &backend.platform,
             automatic: path == Path::Auto,
+            fallbacks,
+            near_data: block.get(words::ROUTING) & words::ROUTING_NEAR_DATA != 0,
             node: block.optional(words::NUMA_ID),
             queue: block.optional(words::ONLY_QUEUE).map(|position| position as usize),
             retries: block.get(words::ROUTING) & words::ROUTING_RETRY != 0,
@@ -58,21 +74,30 @@ fn target<'a>(
     target.check().map(|()| target)
 }
 
-/// Runs the job to its end, or leaves it pending, and then has no reply yet.
+/// Runs the job to its end, or leaves it pending, and then has no reply to deliver yet. Returning a
+/// small job's reply would cost as much as making it.
 #[inline(always)]
-fn run(state: &State, views: Views, is_blocking: bool) -> Attempt<Option<Reply>> {
+fn run(
+    state: &State,
+    views: Views,
+    is_blocking: bool,
+    deliver: impl FnOnce(Option<Reply>) -> Attempt<()>,
+) -> Attempt<()> {
     let (job, mut seen) = (state.block.job(), Seen::new());
     let command = job.validate(finder(&job, &views, &mut seen))?;
     let opcode = command.op.opcode();
     if opcode == Opcode::Batch {
         return Err(batch::missing());
     }
-    if target(state, &state.live()?.resources, is_blocking)?.runs_at_once(&command.op) {
-        // SAFETY: no JavaScript has run since the buffers were looked up, or will before we return.
-        let outputs = unsafe { state.cpu.run_now(&command) };
-        return Ok(Some(Reply::of_outputs(Outline::new(&job, opcode), outputs)));
+    // SAFETY: no JavaScript has run since the buffers were looked up, or will before we return.
+    let done =
+        unsafe { target(state, &state.live()?.resources, is_blocking)?.try_at_once(&command) };
+    if let Some((outputs, report)) = done {
+        let summary =
+            Summary { job: Outline::new(&job, opcode), task_count: 0, len: command.op.size() };
+        return deliver(Some(Reply::of_outputs(&summary, outputs, report)));
     }
-    launch(state, job, (Work::Single(command), Memory::Seen(seen)), None, is_blocking)
+    deliver(launch(state, job, (Work::Single(command), Memory::Seen(seen)), None, is_blocking)?)
 }
 
 /// Like [`run`], for a job that has a batch.
@@ -92,7 +117,11 @@ fn launch(
     batch_words: Option<Value>,
     is_blocking: bool,
 ) -> Attempt<Option<Reply>> {
-    let summary = Summary { job: Outline::new(&job, job.opcode()?), task_count: work.task_count() };
+    let summary = Summary {
+        job: Outline::new(&job, job.opcode()?),
+        task_count: work.task_count(),
+        len: work.size(),
+    };
     let Live { lender, submissions, resources, .. } = &mut *state.live()?;
     let target = target(state, resources, is_blocking)?;
     // SAFETY: the work is validated. `see_through` lends its buffers to the run, or has it quiet

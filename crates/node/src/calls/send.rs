@@ -30,7 +30,7 @@ fn launch(state: &State, lists: [Value; 2]) -> Attempt<Option<Reply>> {
         }
     }
     let (block, Live { lender, submissions, resources, .. }) = (state.block, &mut *state.live()?);
-    let Some(Resource::Platform(backend)) = resources.get(block.get(words::PLATFORM)) else {
+    let Some(Resource::Platform(backend, _)) = resources.get(block.get(words::PLATFORM)) else {
         fail!(JobCorrupted, "there is no such platform");
     };
     let (holds, queue) = (lender.hold(&seen), block.get(words::ONLY_QUEUE) as usize);
@@ -39,7 +39,8 @@ fn launch(state: &State, lists: [Value; 2]) -> Attempt<Option<Reply>> {
     let launch =
         unsafe { dml_job::send(&state.cpu, platform, queue, descriptor, &views, holds.is_some()) }?;
     // The record is the whole outcome, so there are no outputs to name.
-    let summary = Summary { job: Outline::new(&Job::default(), Opcode::Nop), task_count: 0 };
+    let summary =
+        Summary { job: Outline::new(&Job::default(), Opcode::Nop), task_count: 0, len: 0 };
     Launched { launch, holds, views: &seen, summary, batch_words: None }.see_through(
         state,
         lender,

@@ -51,6 +51,8 @@ pub(crate) struct Submissions {
     /// The entries that are awaited.
     awaited: usize,
     is_turn_awaited: bool,
+    /// Whether JavaScript is waiting for an overdue loan to end.
+    pub(crate) is_release_awaited: bool,
 }
 
 impl Submissions {
@@ -65,6 +67,7 @@ impl Submissions {
             finished: VecDeque::new(),
             awaited: 0,
             is_turn_awaited: false,
+            is_release_awaited: false,
         })
     }
 
@@ -165,7 +168,7 @@ impl Submissions {
     /// Keeps alive what the jobs need, and no more. Call it after any change.
     pub(crate) fn keep_alive(&mut self, lender: &Lender) {
         self.is_turn_awaited = self.is_turn_awaited && self.callback.waker.is_requested();
-        let is_awaited = self.awaited > 0 || self.is_turn_awaited;
+        let is_awaited = self.awaited > 0 || self.is_turn_awaited || self.is_release_awaited;
         self.callback.keep_loop_alive(is_awaited);
         self.callback.keep_callback_alive(is_awaited || lender.has_loans());
     }

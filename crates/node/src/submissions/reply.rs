@@ -2,7 +2,7 @@
 
 use crate::buffers::OverdueId;
 use dml_descriptor::Opcode;
-use dml_job::{Conclusion, Failure, FirstExchange, Outline, Outputs, Status};
+use dml_job::{Conclusion, Failure, FirstExchange, Outline, Outputs, Report, Status};
 use dml_words::{self as words, CallBlock, Slot};
 
 const STILL_WRITABLE: &str =
@@ -13,6 +13,8 @@ const STILL_WRITABLE: &str =
 pub(crate) struct Summary {
     pub(crate) job: Outline,
     pub(crate) task_count: usize,
+    /// The bytes that it has to work through.
+    pub(crate) len: usize,
 }
 
 /// It can be written any number of times.
@@ -23,6 +25,8 @@ pub(crate) struct Reply {
     outputs: Outputs,
     pub(crate) failure: Option<Box<Failure>>,
     exchange: Option<Box<FirstExchange>>,
+    len: usize,
+    pub(crate) report: Report,
 }
 
 impl Reply {
@@ -34,12 +38,18 @@ impl Reply {
             outputs: Outputs::bare(failure.status),
             failure: Some(failure),
             exchange: None,
+            len: 0,
+            report: Report::default(),
         }
     }
 
     /// For a job that ran, and is not a batch.
     #[inline(always)]
-    pub(crate) fn of_outputs(job: Outline, outputs: Outputs) -> Self {
+    pub(crate) fn of_outputs(
+        &Summary { job, len, .. }: &Summary,
+        outputs: Outputs,
+        report: Report,
+    ) -> Self {
         Self {
             bits: words::REPLY_ACCEPTED
                 | words::changed_fields(job.opcode, job.flags, outputs.status),
@@ -47,6 +57,8 @@ impl Reply {
             outputs,
             failure: (outputs.status != Status::Ok).then(|| dml_job::explain(job, outputs)),
             exchange: None,
+            len,
+            report,
         }
     }
 
@@ -57,8 +69,8 @@ impl Reply {
         overdue_id: Option<OverdueId>,
         slots: impl Iterator<Item = Slot>,
     ) -> Self {
-        let Summary { job, task_count } = *summary;
-        let Conclusion { outputs, begun, tasks, exchange } = conclusion;
+        let Summary { job, task_count, len } = *summary;
+        let Conclusion { outputs, begun, tasks, exchange, report } = conclusion;
         // A scan runs as batches, which are no concern of its caller's.
         let completed = tasks.len().min(task_count);
         let stopped = |status| Outputs { completed, ..Outputs::bare(status) };
@@ -67,16 +79,18 @@ impl Reply {
             _ => failure,
         });
         let mut reply = match outputs {
-            Err(failure) if !begun => return Self { overdue_id, ..Self::refusal(failure) },
+            Err(failure) if !begun => {
+                return Self { overdue_id, len, report, ..Self::refusal(failure) };
+            }
             Err(failure) => Self {
                 bits: words::REPLY_ACCEPTED,
                 outputs: stopped(failure.status),
                 ..Self::refusal(failure)
             },
             Ok(Outputs { status: Status::Cancelled, .. }) => {
-                Self::of_outputs(job, stopped(Status::Cancelled))
+                Self::of_outputs(summary, stopped(Status::Cancelled), Report::default())
             }
-            Ok(outputs) => Self::of_outputs(job, outputs),
+            Ok(outputs) => Self::of_outputs(summary, outputs, Report::default()),
         };
         let status = reply.outputs.status;
         if job.opcode == Opcode::Batch && status == Status::BatchError {
@@ -88,12 +102,15 @@ impl Reply {
         for (index, slot) in slots.take(task_count).enumerate() {
             slot.set_outputs(tasks.get(index).unwrap_or(&rest));
         }
-        Self { overdue_id, exchange, ..reply }
+        let bits =
+            reply.bits | if report.has_speed_warning { words::REPLY_SPEED_WARNING } else { 0 };
+        Self { bits, overdue_id, exchange, len, report, ..reply }
     }
 
     #[inline(always)]
     pub(crate) fn write(&self, block: CallBlock) {
         block.set_outputs(&self.outputs);
+        block.set_report(self.len, &self.report);
         block.set(words::REPLY, self.bits);
         block.set(words::OVERDUE_LOAN, self.overdue_id.map_or(0, OverdueId::get));
         if let Some(exchange) = &self.exchange {

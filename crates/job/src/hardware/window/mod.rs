@@ -7,12 +7,11 @@ mod waiting;
 pub(super) use offer::Offer;
 
 use super::Offload;
-use super::probe::{self, Probe};
 use super::select::Kind;
 use crate::run::Watch;
-use crate::{Attempt, Failure};
+use crate::{Attempt, DeviceStop, Failure};
 use dml_descriptor::Code;
-use dml_device::{Flight, OpenQueue};
+use dml_device::{Flight, OpenQueue, Probe};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 use usage::Usages;
@@ -72,7 +71,7 @@ pub(super) struct Window<'a, T> {
     /// Set while no queue takes anything, with nothing in flight.
     waiting: Option<Waiting>,
     /// What the last queue was dropped for, as far as the hardware path reports that.
-    trouble: Option<Result<Code, Box<Failure>>>,
+    trouble: Option<Result<DeviceStop, Box<Failure>>>,
 }
 
 impl<'a, T> Window<'a, T> {
@@ -125,6 +124,13 @@ impl<'a, T> Window<'a, T> {
         }
         let (now, offload) = (Instant::now(), self.offload);
         let has_landed = |each: &mut InFlight<T>| each.sent.watch.flight().awaited().is_none();
+        // A round ends when all of it has been answered.
+        if offload.is_repeatable()
+            && !self.flights.iter_mut().all(has_landed)
+            && !self.flights.iter().any(|each| each.sent.watch.is_overdue(now))
+        {
+            return Ok(false);
+        }
         let mut ended = Vec::from_iter(self.flights.extract_if(.., has_landed));
         self.usages.used().for_each(|usage| usage.has_answered = false);
         ended.iter().for_each(|each| self.usages[each.sent.queue].has_answered = true);
@@ -145,7 +151,7 @@ impl<'a, T> Window<'a, T> {
             usage.len -= weight(watch.flight());
             match (purpose, watch.into_landed()) {
                 (Purpose::Work(work), flight) => {
-                    flight.iter().for_each(|flight| offload.note(queue, flight, is_first));
+                    flight.iter().for_each(|flight| offload.count_flight(queue, flight, is_first));
                     ends.push(Ended { queue, work, flight });
                 }
                 (Purpose::Probe(probe), Some(flight)) => self.judge(probe, queue, &flight),
@@ -160,15 +166,17 @@ impl<'a, T> Window<'a, T> {
     }
 
     fn judge(&mut self, probe: Probe, queue: &OpenQueue, flight: &Flight) {
-        let Err(code) = probe.judge(queue, &flight.first_exchange().1) else {
-            return self.offload.note_progress();
-        };
+        let record = flight.first_exchange().1;
+        let Err(code) = probe.judge(queue, &record) else { return self.offload.note_progress() };
+        if !matches!(code, Code::PageFault | Code::PageRefused) {
+            self.offload.count_error(queue, &probe.command(queue).op, &record);
+        }
         let is_retried = code == Code::PageFault && self.offload.may_retry();
         let failures = &mut self.usages[queue].failed_probes;
         *failures += u8::from(!is_retried);
-        if *failures >= probe::ATTEMPTS {
+        if *failures >= Probe::ATTEMPTS {
             self.give_up_on(queue);
-            self.trouble = Some(Ok(code));
+            self.trouble = Some(Ok(self.offload.stop(queue, &record)));
         }
     }
 

@@ -2,10 +2,10 @@
 
 use super::{InFlight, Purpose, Sent, Window};
 use crate::hardware::allot::{Allotment, Demand, window_len};
-use crate::hardware::{probe::Probe, select::Kind};
-use crate::{Attempt, Failure, Status};
+use crate::hardware::{select::Kind, why_unusable};
+use crate::{Attempt, DeviceStop, Failure, Reason, Status};
 use dml_descriptor::{Code, Command};
-use dml_device::{Flight, OpenQueue, Refusal};
+use dml_device::{Flight, Forecast, OpenQueue, Probe, Refusal};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -18,9 +18,9 @@ pub(in crate::hardware) enum Offer {
     /// No queue has room, and the job may use the CPU instead.
     Overflows,
     /// No queue will ever take it, so the CPU must.
-    Unfit,
-    /// The hardware path ends with this status of a probe's.
-    Stopped(Code),
+    Unfit(Reason),
+    /// The hardware path ends with this answer to a probe.
+    Stopped(DeviceStop),
 }
 
 impl<'a, T> Window<'a, T> {
@@ -85,18 +85,29 @@ impl<'a, T> Window<'a, T> {
             }
         }
         if is_unfit && !was_refused {
-            Ok(Offer::Unfit)
+            Ok(Offer::Unfit(Reason::Unsupported))
         } else if !self.is_empty() {
             Ok(Offer::Later)
         } else if offload.route.automatic {
             let is_hopeless = self.candidates(command).all(|queue| !queue.queue.health.is_good());
             Ok(match () {
-                () if is_hopeless => Offer::Unfit,
+                () if is_hopeless => Offer::Unfit(self.why_hopeless(command)),
                 () if demand.cpu_speed.is_some() => Offer::Later,
                 () => Offer::Overflows,
             })
         } else {
             self.wait(command, full)
+        }
+    }
+
+    fn why_hopeless(&self, command: &Command) -> Reason {
+        let ranked = self.ranking.iter().flat_map(|(_, ranked)| ranked).copied();
+        match self.trouble {
+            Some(Ok(DeviceStop { status, .. })) if status == Code::PageFault as u8 => {
+                Reason::PageFault
+            }
+            _ => why_unusable(ranked.filter(|queue| queue.offers(&command.op)))
+                .unwrap_or(Reason::Unsupported),
         }
     }
 
@@ -116,7 +127,12 @@ impl<'a, T> Window<'a, T> {
     /// The queues to try, best first.
     fn choices(&self, command: &Command, demand: Demand) -> Vec<(&'a OpenQueue, Allotment)> {
         const WHOLE: Allotment = Allotment { len: usize::MAX, is_due: true, wait: 0.0 };
-        let answering = self.candidates(command).filter(|queue| queue.queue.health.is_good());
+        // A job that would otherwise fail loses nothing by trying a device that has been giving errors.
+        let is_good = |queue: &OpenQueue| queue.queue.health.is_good();
+        let takes_any = !self.offload.route.automatic && !self.candidates(command).any(is_good);
+        let answering = self
+            .candidates(command)
+            .filter(|queue| is_good(queue) || takes_any && queue.queue.health.is_answering());
         let mut choices = Vec::from_iter(answering.map(|queue| (queue, WHOLE)));
         if choices.iter().any(|(queue, _)| !queue.is_last_resort()) {
             choices.retain(|(queue, _)| !queue.is_last_resort());
@@ -130,7 +146,11 @@ impl<'a, T> Window<'a, T> {
         let mut devices = Vec::from_iter(choices.iter().map(|(queue, _)| &queue.queue.load));
         devices.sort_by_key(|load| Arc::as_ptr(load));
         devices.dedup_by_key(|load| Arc::as_ptr(load));
-        let forecasts = Vec::from_iter(devices.iter().map(|load| load.forecast(now)));
+        let forecasts =
+            Vec::from_iter(devices.iter().map(|load| match self.offload.is_repeatable() {
+                true => Forecast { speed: None, ..load.forecast(now) },
+                false => load.forecast(now),
+            }));
         let allotments = demand.allot(&forecasts);
         let device_of = |queue: &OpenQueue| {
             devices.partition_point(|load| Arc::as_ptr(load) < Arc::as_ptr(&queue.queue.load))

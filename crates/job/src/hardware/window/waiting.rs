@@ -2,7 +2,7 @@
 
 use super::{Offer, Window};
 use crate::run::Place;
-use crate::{Attempt, fail};
+use crate::{Attempt, Reason, fail};
 use dml_descriptor::Command;
 use dml_device::OpenQueue;
 use std::sync::atomic::Ordering::Relaxed;
@@ -41,9 +41,11 @@ impl<'a, T> Window<'a, T> {
             return match self.trouble.take() {
                 Some(trouble) => trouble.map(Offer::Stopped),
                 // A probe has ruled out the last one.
-                None => offload.check(command).map(|()| Offer::Unfit),
+                None => offload.check(command).map(|()| Offer::Unfit(Reason::Unsupported)),
             };
         };
+        // One may be holding the entry that this job waits for, or may bring its queue back.
+        self.candidates(command).for_each(OpenQueue::recheck);
         let on_loan: usize = full.iter().map(|queue| queue.extra_flights.load(Relaxed)).sum();
         if on_loan > 0 && full.iter().all(|queue| offload.line(queue).len() < on_loan) {
             offload.begin();
@@ -64,6 +66,11 @@ impl<'a, T> Window<'a, T> {
                 IntlHardwareTimeout,
                 "no queue had room within {time} ms, and the job may be partly done; check the device with \
                  `dml selftest`, or raise the platform's timeoutMs"
+            ),
+            (false, 0) if offload.waits() => fail!(
+                WorkQueueOverflowError,
+                "{name} has not answered for {time} ms, and is out of use until it does; check the device with \
+                 `dml selftest`, or use the automatic path"
             ),
             (false, 0) => fail!(
                 WorkQueueOverflowError,

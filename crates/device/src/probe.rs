@@ -3,13 +3,10 @@
 //! Intel's documents say that a device pads CRC input to a whole value, while all code written for
 //! one needs it not to. An input of odd length settles the matter, for each width by itself.
 
-use dml_descriptor::{Code, Command, Flags, Op, Opcode, Record, crc};
-use dml_device::OpenQueue;
+use crate::OpenQueue;
+use dml_descriptor::{Code, Command, Descriptor, Flags, Op, Opcode, Record, crc};
 use std::ptr;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
-
-/// How often a job lets the probe fail, as by a page fault, before it takes the failure as its own.
-pub(super) const ATTEMPTS: u8 = 16;
 
 const LEN: usize = 9;
 /// CRC-32C and CRC-64/NVME.
@@ -31,15 +28,24 @@ static MEMORY: Memory = Memory {
 
 /// A question to a device.
 #[derive(Clone, Copy)]
-pub(super) struct Probe {
+pub struct Probe {
     wide: bool,
 }
 
 impl Probe {
+    /// How often a job lets the probe fail, as by a page fault, before it takes the failure as its own.
+    pub const ATTEMPTS: u8 = 16;
+
     /// The one that the queue's device must answer before it gets this operation.
-    pub(super) fn due(queue: &OpenQueue, op: &Op) -> Option<Self> {
+    pub fn due(queue: &OpenQueue, op: &Op) -> Option<Self> {
         let Op::Crc { variant, .. } = *op else { return None };
         queue.crc_verdict(variant).is_none().then_some(Self { wide: variant.wide })
+    }
+
+    /// Whether a descriptor is a probe's, and so no part of any job.
+    pub fn is_in(descriptor: &Descriptor) -> bool {
+        let source = |command: Command| Some(command.op.operands().next()?.region.address);
+        descriptor.decode().and_then(source) == Some(ptr::from_ref(&MEMORY).addr())
     }
 
     fn variant(self) -> crc::Variant {
@@ -47,7 +53,7 @@ impl Probe {
     }
 
     /// A copy with CRC if that is the only kind that the queue offers. Its memory is static.
-    pub(super) fn command(self, queue: &OpenQueue) -> Command {
+    pub fn command(self, queue: &OpenQueue) -> Command {
         // A write makes the page present and writable, so that a real device does not fault on it.
         MEMORY.touched.store(true, Relaxed);
         let (config, src) = (&queue.queue.config, ptr::from_ref(&MEMORY).expose_provenance());
@@ -58,7 +64,7 @@ impl Probe {
     }
 
     /// Records the verdict on the queue's device, or gives the status that left the question open.
-    pub(super) fn judge(self, queue: &OpenQueue, record: &Record) -> Result<(), Code> {
+    pub fn judge(self, queue: &OpenQueue, record: &Record) -> Result<(), Code> {
         let outcome = record.outcome(Opcode::Crc);
         if outcome.code != Code::Success {
             return Err(outcome.code);
