@@ -1,8 +1,20 @@
 // Threads share a sequence's calls only where nobody could tell.
 
 import test from 'ava';
-import { Sequence, batch, crc, crc64, execute, software } from 'dml-node';
+import {
+  Platform,
+  Sequence,
+  batch,
+  crc,
+  crc32c,
+  crc64,
+  execute,
+  hardware,
+  software,
+  submit,
+} from 'dml-node';
 import { evaluate } from '../../support/child.js';
+import { whereHeld } from '../../support/where.js';
 
 /** Random sequences over an arena, against the same calls made one by one. */
 const PROGRAM = `
@@ -52,4 +64,26 @@ test("a result that is asked for by its operation is that operation's", (t) => {
   t.is(sequence.result(0, crc64).crcValue, 0xae8b14860a799888n);
   for (const other of [crc, crc64.perBlock(4)])
     t.throws(() => sequence.result(0, other), { instanceOf: TypeError, message: /is of crc64/ });
+});
+
+whereHeld('a sequence can be cleared and filled again, but not while it runs', async (t) => {
+  const platform = Platform.emulate();
+  const sequence = new Sequence(3);
+  for (const texts of [['a', 'b', 'c'], ['d'], ['e', 'f', 'g']]) {
+    for (const text of texts) t.is(sequence.add(crc, Buffer.from(text)), 'ok');
+    t.is(sequence.result(0).status, 'error');
+    // The second run keeps it ready in native code.
+    for (let run = 0; run < 2; run++) execute(software, batch, sequence);
+    t.deepEqual(
+      texts.map((_, index) => sequence.result(index).crcValue),
+      texts.map((text) => crc32c(text)),
+    );
+    platform.pause();
+    const handler = submit(hardware.on(platform), batch, sequence);
+    t.throws(() => sequence.clear(), { message: /still running/ });
+    platform.resume();
+    t.like(await handler, { status: 'ok', operationsCompleted: texts.length });
+    sequence.clear();
+    t.is(sequence.length, 0);
+  }
 });
