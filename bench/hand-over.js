@@ -1,7 +1,8 @@
 // What submitted work costs the event loop: the CPU time of its thread alone, with 16 jobs in flight.
 
 import { randomFillSync } from 'node:crypto';
-import { alloc, crc, execute, fill, software, submit } from '../dist/index.js';
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { Platform, alloc, automatic, crc, execute, fill, software, submit } from '../dist/index.js';
 import { Job, Operation, Path } from '../dist/lowlevel.js';
 import { KiB, MiB } from './cases.js';
 import { compareWithFastest, inFlight, race } from './measure.js';
@@ -29,6 +30,29 @@ const loopCost = (size, contenders) => async () => {
     inFlight(LANES, start),
   ]);
   return compareWithFastest(await race(Object.fromEntries(entries), native.threadTime));
+};
+
+/** The same contender, with a subscriber that adds up the bytes as a metrics library would. */
+function subscribed({ many }) {
+  const sums = { bytes: 0, cpuBytes: 0 };
+  const listener = ({ bytes, report }) => {
+    sums.bytes += bytes;
+    sums.cpuBytes += report.cpuBytes;
+  };
+  return {
+    async many(count) {
+      subscribe('dml-node:job', listener);
+      await many(count);
+      unsubscribe('dml-node:job', listener);
+    },
+  };
+}
+
+const subscriberCost = (platformOf) => async () => {
+  const [path, data] = [automatic.on(platformOf()), randomFillSync(alloc(MiB))];
+  const awaited = () => inFlight(LANES, () => submit(path, crc, data));
+  const contenders = { ours: subscribed(awaited()), 'the same with none': awaited() };
+  return compareWithFastest(await race(contenders, native.threadTime));
 };
 
 /** Each is a name and a function that gives the comparison. */
@@ -82,6 +106,24 @@ export const HAND_OVERS = [
       const ours = () => submit(software, crc, data).get().crcValue;
       return compareWithFastest(
         await race({ ours, 'our execute': () => execute(software, crc, data).crcValue }),
+      );
+    },
+  ],
+  [
+    'event loop time, awaited automatic crc with a subscriber, 1 MiB',
+    subscriberCost(() => Platform.host()),
+  ],
+  [
+    'event loop time, the same with a subscriber on an emulated device',
+    subscriberCost(() => Platform.emulate()),
+  ],
+  [
+    'automatic crc on a reporting path, 64 B',
+    async () => {
+      const [path, data] = [automatic.reporting(), randomFillSync(alloc(64))];
+      const ours = () => execute(path, crc, data).crcValue;
+      return compareWithFastest(
+        await race({ ours, 'our plain path': () => execute(automatic, crc, data).crcValue }),
       );
     },
   ],
