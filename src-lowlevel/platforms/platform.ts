@@ -250,8 +250,9 @@ export class Platform {
   }
 
   #setPaused(device: unknown, isPaused: boolean): void {
-    // A bound `resume` may be a callback, and be given anything.
-    const name = typeof device === 'string' ? this.#checkDevice(device) : null;
+    // A bound `resume` may be a callback and be given any result, but a number is meant as a device.
+    const isNamed = typeof device === 'string' || typeof device === 'number';
+    const name = isNamed ? this.#checkDevice(device) : null;
     session.setPaused(this.#handle, name, isPaused);
   }
 

@@ -54,6 +54,7 @@ test('a mistake in failing or pausing a device is named', (t) => {
     [() => platform.fail('dsa0', 'silent', { times: 0 }), /^times must be/],
     [() => platform.fail('dsa0', 'silent', { tims: 1 }), /"tims"/],
     [() => platform.fail('dsa0', null, { after: 1 }), /leave out after/],
+    [() => platform.pause(0), /^device must be a name/],
     [() => platform.pause('dsa1'), /"dsa1".*choose one of dsa0/],
   ])
     t.throws(call, { message });
