@@ -48,6 +48,10 @@ export class JobSource {
     return new JobSource({ ...this.#route, ...changes }, changes.platform ? [] : this.#spares);
   }
 
+  get isAutomatic(): boolean {
+    return this.#route.kind === Path.Auto;
+  }
+
   /** The `limit` of a blocking `DirectCall`. */
   blockingLimit(): number | Platform {
     return this.#limit ?? Platform.host();

@@ -90,6 +90,8 @@ async function apply(target: Operand, patch: Patch, path: ExecutionPath): Promis
         : 'target is not the data that the patch was made from; apply the earlier patches first, in order';
     throw new DmlError({ status: 'false_predicate', message });
   }
+  // A device may have got it wrong, and only the CPU's word condemns a patch.
+  if (result !== patch.result && path !== software) return apply(target, patch, software);
   if (result !== patch.result)
     throw Format.damaged(
       'the patch would not give the result that it promises, as when data changes during createPatch() or applyPatch()',

@@ -3,15 +3,16 @@ import { throwIfAborted } from '../background/abort.js';
 import { checkSignal } from '../errors/checks.js';
 import { crc64nvme } from '../checksums/sync.js';
 import { DmlError, assertOk } from '../errors/error.js';
-import { copyCrc64, crc64, createDelta, memCopy } from '../operations/index.js';
+import { applyDelta, copyCrc64, crc64, createDelta, memCopy } from '../operations/index.js';
 import { giveWay } from '../background/pacing.js';
+import { execute } from '../calls/execute.js';
 import { type ExecutionPath, software } from '../calls/paths.js';
 import type { DeltaResult } from '../operations/results.js';
 import { submit } from '../background/submit.js';
 import * as Format from './format.js';
 import { Operand } from './operand.js';
 import { checkPatchOptions, checkPath } from './options.js';
-import { type Window, sweep } from './sweep.js';
+import { type Lane, type Window, sweep } from './sweep.js';
 
 /** The options of `createPatch`. */
 export interface CreatePatchOptions {
@@ -38,7 +39,7 @@ interface Differences {
 
 /** The least that `createDelta` takes. */
 const SMALLEST_RECORD = 8 * Format.ENTRY_BYTES;
-const OVERFLOWED = 2;
+const [DIFFERENT, OVERFLOWED] = [1, 2];
 /** Which of a lane's buffers holds what. A record for each span of the window follows. */
 const Scratch = { before: 0, after: 1, records: 2 } as const;
 
@@ -78,17 +79,29 @@ async function findDifferences(
         : addDelta(window, [old, fresh], [before.isAligned, after.isAligned], record);
     const [oldSum, freshSum] = [window.sums.add(crc64, old), window.sums.add(crc64, fresh)];
     return () => {
-      const crc = freshSum().crcValue;
-      found.base = crc64nvmeCombine(found.base, oldSum().crcValue, span.length);
+      const [oldCrc, crc] = [oldSum().crcValue, freshSum().crcValue];
+      found.base = crc64nvmeCombine(found.base, oldCrc, span.length);
       found.result = crc64nvmeCombine(found.result, crc, span.length);
       const { result, deltaRecordSize: size } = delta();
-      if (result === 0) return;
-      const isSmaller = result !== OVERFLOWED && size < span.length;
+      if (result === 0 && oldCrc === crc) return;
+      const isSmaller = result === DIFFERENT && size < span.length;
       const kept = isSmaller ? new Uint8Array(record.subarray(0, size)) : undefined;
-      found.changes.push({ span, record: kept, crc });
+      // A device's mistake would show only when the patch is needed, and new bytes cannot be wrong.
+      const isFromCpu = window.work === window.sums;
+      const isSound = isFromCpu || (kept && crcAfter(kept, before.part(span), window.lane) === crc);
+      found.changes.push({ span, record: isSound ? kept : undefined, crc });
     };
   });
   return found;
+}
+
+/** The checksum of what a record makes of some bytes, if it can be applied. */
+function crcAfter(record: Uint8Array, old: Uint8Array, lane: Lane): bigint | undefined {
+  const copy = lane.scratch(Scratch.before, old.length);
+  copy.set(old);
+  const previous = { result: DIFFERENT, deltaRecordSize: record.length };
+  const { status } = execute(software, applyDelta, record, copy, previous);
+  return status === 'ok' ? crc64nvme(copy) : undefined;
 }
 
 type Delta = () => Pick<DeltaResult, 'result' | 'deltaRecordSize'>;

@@ -63,6 +63,7 @@ export interface Sweep {
 }
 
 interface Launched {
+  spans: Span[];
   lane: Lane;
   ran: Promise<void>;
   takers: (() => void)[];
@@ -89,28 +90,37 @@ export async function sweep({ operands, path, signal }: Sweep, visit: Visit): Pr
   const laneCount = Math.min(2 * runtimeInfo().threads, MOST_LANES);
   const underWay: Launched[] = [];
 
-  function launch(spans: Span[], lane: Lane): void {
+  function launch(spans: Span[], lane: Lane, on = workPath): Launched {
     const work = new CheckedSequence(CALLS_PER_WINDOW);
     const sums = isOnCpu ? work : new CheckedSequence(CALLS_PER_WINDOW);
     const takers = spans.map((span, position) => visit(span, { lane, work, sums }, position));
-    const worked = work.run(workPath, custom);
+    const worked = work.run(on, custom);
     const ran = isOnCpu ? worked : worked.then(() => sums.run(software, custom));
     // It may fail before its turn to be awaited.
     ran.catch(() => {});
-    underWay.push({ lane, ran, takers });
+    return { spans, lane, ran, takers };
   }
 
-  async function finishOldest(): Promise<Lane> {
-    const { lane, ran, takers } = underWay.shift()!;
-    await ran;
+  async function finish({ spans, lane, ran, takers }: Launched, mayRedo: boolean): Promise<Lane> {
+    try {
+      await ran;
+    } catch (error) {
+      if (!mayRedo) throw error;
+      // A silent device can write only to that lane, so the CPU can start afresh in another.
+      return finish(launch(spans, new Lane(), software), false);
+    }
     for (const take of takers) take();
     return lane;
   }
 
+  const finishOldest = (): Promise<Lane> =>
+    finish(underWay.shift()!, !isOnCpu && jobsOf(path).isAutomatic);
+
   try {
     throwIfAborted(signal);
     for (const spans of windowsOf(operands[0].length)) {
-      launch(spans, underWay.length < laneCount ? borrowLane() : await finishOldest());
+      const lane = underWay.length < laneCount ? borrowLane() : await finishOldest();
+      underWay.push(launch(spans, lane));
       await giveWay();
     }
     while (underWay.length > 0) giveBack(await finishOldest());
