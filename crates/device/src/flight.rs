@@ -177,6 +177,7 @@ impl Flight {
     pub fn recall(&self) -> bool {
         // First, since an answer to the recall is not the device's answer to the work.
         self.report();
+        self.queue.health.ignore(&self.records);
         let unanswered = self.unanswered().rev().map(|index| self.records.descriptor(index));
         self.port.portal.recall(&Vec::from_iter(unanswered))
     }

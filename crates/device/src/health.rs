@@ -80,7 +80,14 @@ impl Health {
             *overdue = Vec::new();
             self.is_silent.store(false, Relaxed);
         }
-        overdue.is_empty()
+        !self.is_silent.load(Relaxed)
+    }
+
+    /// Stops watching records whose answers will say nothing of the device.
+    pub(crate) fn ignore(&self, records: &Arc<Records>) {
+        if !self.is_answering() {
+            self.overdue.lock().retain(|(watched, _)| !Arc::ptr_eq(watched, records));
+        }
     }
 
     pub(crate) fn await_answer(&self, records: &Arc<Records>, index: usize) {

@@ -8,6 +8,8 @@ import { DeviceStatus, Job, Operation, Path, Platform, ThreadPool, alloc } from 
 import scenarios from '../../scenarios/placement.js';
 import { testScenarios } from '../../support/child.js';
 import { KiB } from '../../support/data.js';
+import { until } from '../../support/waiting.js';
+import { whereHeld } from '../../support/where.js';
 
 testScenarios(test, 'placement', scenarios);
 
@@ -153,4 +155,16 @@ test('a shared platform lasts as long as any handle on it', (t) => {
   t.throws(() => Platform.attach(shared), { message: /is closed/ });
   for (const wrong of [undefined, null, {}, platform])
     t.throws(() => Platform.attach(wrong), { instanceOf: TypeError, message: /platform\.share/ });
+});
+
+whereHeld('ending a worker is no answer from the silent device that had its job', async (t) => {
+  const { platform } = twoSockets({ timeoutMs: 20 });
+  platform.fail('dsa0', 'silent');
+  const status = await inWorker(
+    platform.share(),
+    (attached, dml) => dml.execute(dml.hardware.on(attached), dml.fill, 1n, dml.alloc(8)).status,
+  );
+  t.deepEqual([status, column(platform, 'healthy')], ['error', [false, true]]);
+  platform.fail('dsa0', null);
+  await until(() => column(platform, 'healthy')[0]);
 });
