@@ -1,7 +1,9 @@
 //! How an emulator behaves, apart from the shape of its machine.
 
 use crate::Model;
+use dml_descriptor::Descriptor;
 use dml_descriptor::OpcodeSet;
+use dml_device::Probe;
 use std::num::NonZeroU8;
 use std::time::Duration;
 use std::{error, fmt};
@@ -78,7 +80,13 @@ impl From<Failure> for FailurePlan {
 
 impl FailurePlan {
     /// Counts one more descriptor, and says how that fails.
-    pub(crate) fn next_failure(&mut self) -> Option<Failure> {
+    pub(crate) fn failure_of(&mut self, descriptor: &Descriptor) -> Option<Failure> {
+        // The plan's maker cannot see probes, so they do not count, and meet only a lasting status.
+        if Probe::is_in(descriptor) {
+            let is_lasting = *self == self.failure.into();
+            return matches!(self.failure, Failure::Status(_) if is_lasting)
+                .then_some(self.failure);
+        }
         if let Some(fewer) = self.after.checked_sub(1) {
             self.after = fewer;
             return None;

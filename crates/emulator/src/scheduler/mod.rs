@@ -15,7 +15,7 @@ use crate::{Failure, FailurePlan, Rules};
 use backlog::{Backlog, Task};
 use dml_cpu::Kernels;
 use dml_descriptor::{Code, Descriptor, Exchange};
-use dml_device::{Device, Portal, Probe, trace};
+use dml_device::{Device, Portal, trace};
 use fastrand::Rng;
 use portal::EmulatedPortal;
 use std::panic::{self, AssertUnwindSafe};
@@ -197,10 +197,8 @@ impl Scheduler {
         state.starting -= 1;
         self.step_finished.notify_all();
         while let Some(task) = self.next_task(&mut state) {
-            // A plan is for the descriptors that its user can see.
-            let is_planned_for = || task.batch.is_none() && !Probe::is_in(&task.descriptor);
-            let plan = state.plan.as_mut().filter(|_| is_planned_for());
-            let failure = plan.and_then(FailurePlan::next_failure);
+            let plan = state.plan.as_mut().filter(|_| task.batch.is_none());
+            let failure = plan.and_then(|plan| plan.failure_of(&task.descriptor));
             if failure == Some(Failure::Silent) && !state.is_closed {
                 state.backlog.withhold(task);
                 continue;
