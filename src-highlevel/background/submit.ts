@@ -27,11 +27,11 @@ type WithInterface<Args extends unknown[]> =
  * `execute`, and then an optional `ExecutionInterface`. Work of up to 256 KiB on the CPU is done at
  * once, since handing it over would cost more.
  */
-export function submit<Args extends unknown[], Outcome extends Result>(
-  path: ExecutionPath,
+export function submit<Args extends unknown[], Outcome extends Result, Extra = unknown>(
+  path: ExecutionPath<Extra>,
   op: Op<Args, Outcome>,
   ...args: NoInfer<WithInterface<Args>>
-): Handler<Outcome>;
+): Handler<Outcome & Extra>;
 export function submit(path: ExecutionPath, op: Op, ...args: unknown[]): Handler {
   const jobs = jobsOf(path);
   const plan = planOf(op);

@@ -23,11 +23,11 @@ const { DECLINED } = DirectCall;
  * Runs an operation and returns its result. A failure is a status with a `message`; only an argument
  * of the wrong type or range throws.
  */
-export function execute<Args extends unknown[], Outcome extends Result>(
-  path: ExecutionPath,
+export function execute<Args extends unknown[], Outcome extends Result, Extra = unknown>(
+  path: ExecutionPath<Extra>,
   op: Op<Args, Outcome>,
   ...args: NoInfer<Args>
-): Outcome;
+): Outcome & Extra;
 export function execute(
   path: ExecutionPath,
   op: Op,
