@@ -34,7 +34,7 @@ export class Submission {
   /** `null` once it has finished. */
   #request: Request | null;
   readonly #lastRun: LastRun;
-  readonly #signal: AbortSignal | undefined;
+  #signal: AbortSignal | undefined;
   #id = 0;
   #hasExecutor = false;
   /** These are set from when it is awaited until the event loop's callback has settled it. */
@@ -49,7 +49,6 @@ export class Submission {
 
   /** Starts it if it is waiting. Gives `Ok` unless it is refused. */
   start(): Status {
-    if (callBlock[Word.UNCOLLECTED]! >= MOST_UNCOLLECTED) collectFinished();
     if (this.#signal?.aborted) this.cancel();
     if (this.stage() === 'waiting') {
       const request = this.#request!;
@@ -71,13 +70,22 @@ export class Submission {
     this.#hasExecutor = true;
     const fail = (what: string, error: unknown): Status =>
       this.#refuse(Status.Cancelled, `${what} (${causeOf(error)}); mend that and submit again`);
-    const task = async (): Promise<void> => {
+    const seeThrough = async (): Promise<void> => {
       try {
         this.start();
       } catch (error) {
         fail('the work could not be started', error);
       }
       await this.settled();
+    };
+    const task = (): Promise<void> => {
+      const ended = Promise.resolve().then(seeThrough);
+      try {
+        this.start();
+      } catch {
+        // The executor may have left too little stack, and `seeThrough` has a fresh one.
+      }
+      return ended;
     };
     Promise.resolve(executor(task)).catch((error: unknown) =>
       fail('the executor failed before it started the work', error),
@@ -111,7 +119,11 @@ export class Submission {
   }
 
   wait(mode: number, timeoutMs: number): void {
-    if (this.#hasExecutor) this.start();
+    if (this.#hasExecutor && this.stage() === 'waiting') {
+      // Whoever awaits it must keep the process alive, even if the start is interrupted.
+      if (this.#resolve) atNextTurn(() => this.#watch());
+      this.start();
+    }
     for (let left = timeoutMs; left >= 0 && !this.isFinished(); left -= LONGEST_WAIT_MS)
       session.wait(this.#id, mode, Math.min(left, LONGEST_WAIT_MS));
   }
@@ -149,6 +161,7 @@ export class Submission {
     }
     if (this.#signal) detach(this.#signal, this);
     this.#request = null;
+    this.#signal = undefined;
     if (started[this.#id] === this) started[this.#id] = undefined;
   }
 
@@ -193,6 +206,11 @@ export function collectFinished(): void {
   }
   noteReleases();
   deliverNotices();
+}
+
+/** Call it before making a submission, as it runs the program's subscribers. */
+export function collectIfPiledUp(): void {
+  if (callBlock[Word.UNCOLLECTED]! >= MOST_UNCOLLECTED) collectFinished();
 }
 
 loopCallback.handler = () => takeTurn(collectFinished);

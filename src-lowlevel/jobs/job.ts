@@ -1,6 +1,11 @@
 import { paced } from '../background/event-loop.js';
 import { isOverdue, whenReleased } from '../background/releases.js';
-import { type Executor, Submission, collectFinished } from '../background/submission.js';
+import {
+  type Executor,
+  Submission,
+  collectFinished,
+  collectIfPiledUp,
+} from '../background/submission.js';
 import { checkInteger, checkKeys, checkUint32, wrongType } from '../checks.js';
 import { readExchange, saveExchange } from '../descriptors/bytes.js';
 import { Operation, Path, Status, WaitMode } from '../generated/constants.js';
@@ -34,6 +39,11 @@ function waitModeWord(mode: WaitMode | undefined): number {
   return mode === undefined
     ? Word.NONE
     : checkInteger('waitMode', mode, WaitMode.BusyPoll, WaitMode.Umwait);
+}
+
+/** A bound `submit` may be a callback, and be given anything. */
+function areOptions(given: unknown): given is SubmitOptions {
+  return typeof given === 'object' && given !== null && ('executor' in given || 'signal' in given);
 }
 
 function checkSubmitOptions(options: SubmitOptions): SubmitOptions {
@@ -190,8 +200,8 @@ export class Job extends Fields {
    * Its fields are captured, so changing them meanwhile affects only the next run.
    */
   submit(options?: SubmitOptions): Status {
-    // A bound `submit` may be a callback, and be given anything.
-    const given = typeof options === 'object' && options ? checkSubmitOptions(options) : undefined;
+    const given = areOptions(options) ? checkSubmitOptions(options) : undefined;
+    collectIfPiledUp();
     if (this.#isBusy()) return BeingProcessed;
     const inputs = this.#beginRun();
     const executor = given?.signal?.aborted ? undefined : given?.executor;

@@ -8,7 +8,7 @@ import { promiseHooks } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import * as highLevel from 'dml-node';
 import * as lowLevel from 'dml-node/lowlevel';
-import { KiB, PATTERN, noise, slowCrc } from '../support/data.js';
+import { KiB, PATTERN, noise, slowCrc, total } from '../support/data.js';
 import { secondCopy } from '../support/scenario-tools.js';
 import { until } from '../support/waiting.js';
 
@@ -134,11 +134,50 @@ function interruptible() {
   return [secondCopy((text) => text.replace(STATEMENT, '$1nextLine();')), interrupt];
 }
 
+const sentTo = (platform) => total(platform, 'inFlight') + total(platform, 'descriptors');
+
 export default {
   async 'nothing is lost whichever line is the last to run'() {
     const interruptions = await sweep(...interruptible());
     assert.ok(Math.min(...interruptions) > 30, `only ${interruptions} lines were tried`);
     assert.ok(interruptions.reduce((sum, count) => sum + count) > 500);
+  },
+
+  async 'awaited work that an interrupted wait has started keeps the process alive'() {
+    const [dml, interrupt] = interruptible();
+    const platform = dml.Platform.emulate({ latencyUs: 2000 });
+    const idle = new dml.ExecutionInterface({ executor() {} });
+    let startedAndInterrupted = 0;
+    for (let point = 0; point < 150; point++) {
+      const handler = dml.submit(dml.hardware.on(platform), dml.nop, idle);
+      const [promise, before] = [handler.then(), sentTo(platform)];
+      try {
+        interrupt(() => handler.get(), point);
+      } catch {
+        if (sentTo(platform) > before) startedAndInterrupted++;
+        else handler.get();
+      }
+      assert.equal((await promise).status, 'ok');
+    }
+    assert.ok(startedAndInterrupted > 3, `only ${startedAndInterrupted} points were tried`);
+  },
+
+  async 'a task that is called with too little stack throws, or sees its work through'() {
+    const [dml, interrupt] = interruptible();
+    let refusals = 0;
+    for (let point = 0; point < 60; point++) {
+      let task;
+      const custom = new dml.ExecutionInterface({ executor: (given) => void (task = given) });
+      const handler = dml.submit(dml.software, dml.crc, data, custom);
+      try {
+        interrupt(task, point);
+      } catch {
+        refusals++;
+        task();
+      }
+      assert.equal((await handler).crcValue, expected);
+    }
+    assert.ok(refusals > 0 && refusals < 60);
   },
 
   async 'a promise hook that asks about a job loses no result'() {

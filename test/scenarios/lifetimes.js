@@ -267,6 +267,16 @@ scenarios['a pool for each request leaves few threads, and idle ones retire'] = 
   },
 );
 
+scenarios['a finished call does not keep its signal'] = async () => {
+  async function call() {
+    const { signal } = new AbortController();
+    await submit(software, crc, alloc(MiB), new ExecutionInterface({ signal }));
+    return new WeakRef(signal);
+  }
+  const signal = await call();
+  await until(() => signal.deref() === undefined, collect);
+};
+
 scenarios['no wait depends on a thread that could not be made'] = onLinux(() => {
   const env = { ...process.env, LD_PRELOAD: buildLibrary('thread-limit') };
   for (const left of ['0', '1', '2'])

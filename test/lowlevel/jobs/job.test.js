@@ -430,8 +430,9 @@ test('an executor starts a job with the fields that it was submitted with', asyn
   t.deepEqual([job.check(), job.submit()], [Status.BeingProcessed, Status.BeingProcessed]);
   await tasks[0]();
   t.deepEqual([job.check(), job.crc, job.wasRefused], [Status.Ok, slowCrc(noise(MiB)), false]);
-  for (const options of [{ executor: 1 }, { signal: {} }, { pool: 1 }])
+  for (const options of [{ executor: 1 }, { signal: {} }, { signal: undefined, pool: 1 }])
     t.throws(() => job.submit(options), { instanceOf: TypeError });
+  t.is(await Promise.resolve({ status: 'ok' }).then(job.submit.bind(job)), Status.Ok);
 });
 
 whereHeld('a signal cancels a job, which is refused if it had not started', async (t) => {

@@ -6,7 +6,7 @@ import * as dml from 'dml-node';
 import { DeviceStatus, Job, Operation, Path, Platform, Status, alloc } from 'dml-node/lowlevel';
 import * as fc from 'fast-check';
 import { KiB, MiB, noise, slowCrc, total } from '../../support/data.js';
-import { until } from '../../support/waiting.js';
+import { spinUntil, until } from '../../support/waiting.js';
 import { whereHeld } from '../../support/where.js';
 
 const { automatic, crc, execute, hardware, memMove, software, submit } = dml;
@@ -224,4 +224,25 @@ test.serial('busyMs is the modelled time on an emulator with a speed', async (t)
   const platform = Platform.emulate({ bytesPerSecond: 100 * MiB });
   for (let call = 0; call < 3; call++) await submit(hardware.on(platform), crc, DATA);
   t.is(Math.round(total(platform, 'busyMs')), 30);
+});
+
+test.serial('a subscriber may look at a job that is being submitted', async (t) => {
+  const platform = Platform.emulate();
+  const jobs = Array.from({ length: 200 }, () =>
+    Object.assign(new Job(Path.Hardware, platform), {
+      operation: Operation.Fill,
+      pattern: 1n,
+      destinationFirst: alloc(8),
+      destinationLength: 8,
+      retry: true,
+    }),
+  );
+  let [current, looks] = [jobs[0], 0];
+  listen(t, () => (looks++, current.check()));
+  for (current of jobs) {
+    current.submit();
+    spinUntil(() => current.destinationFirst[0] === 1);
+  }
+  t.true(looks > 0);
+  await Promise.all(jobs.map((job) => job.settled()));
 });
