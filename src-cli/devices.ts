@@ -18,11 +18,12 @@ export function describeCpu(): string {
 
 export function describeQueue(queue: QueueInfo): string {
   const missing = Object.values(Operation).filter(
-    // Only later devices have DIX, so it is named where it is there, and not where it is missing.
+    // Only later devices have DIX, so it is not listed among what an earlier one lacks.
     (operation) => operation !== Operation.DixGenerate && !queue.operations.includes(operation),
   );
   const names = (operations: readonly number[]): string =>
     operations.map((each) => nameIn(Operation, each)).join(', ');
+  const hasDix = queue.operations.includes(Operation.DixGenerate);
   const offers =
     missing.length > queue.operations.length
       ? `only ${names(queue.operations)}`
@@ -30,11 +31,11 @@ export function describeQueue(queue: QueueInfo): string {
   return [
     `${queue.mode}, ${queue.size} entries`,
     `transfers to ${sizeName(queue.maxTransferSize)}`,
-    `batches to ${queue.maxBatchSize}`,
+    ...(missing.includes(Operation.Batch) ? [] : [`batches to ${queue.maxBatchSize}`]),
     queue.blockOnFault ? 'can block on faults' : 'cannot block on faults',
     queue.crc64 ? 'CRC-32C and CRC-64' : 'no CRC-64',
-    missing.length === 0 ? 'all operations' : offers,
-    ...(queue.operations.includes(Operation.DixGenerate) ? ['has DIX'] : []),
+    missing.length > 0 ? offers : `all operations${hasDix ? '' : ' but DIX'}`,
+    ...(hasDix ? ['has DIX'] : []),
   ].join('; ');
 }
 

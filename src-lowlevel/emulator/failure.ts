@@ -14,7 +14,9 @@ export interface FailureSpec {
 const WAYS = "'silent', 'corrupt', a member of DeviceStatus or null";
 
 export function failureSpec(how: unknown, options: FailOptions): FailureSpec | null {
-  if (how !== null && how !== 'silent' && how !== 'corrupt' && typeof how !== 'number')
+  if (typeof how === 'string' && how !== 'silent' && how !== 'corrupt')
+    throw new TypeError(`how must be ${WAYS}, but it is ${JSON.stringify(how)}`);
+  if (how !== null && typeof how !== 'string' && typeof how !== 'number')
     throw wrongType('how', WAYS, how);
   checkKeys('options', options, ['after', 'times']);
   const { after, times } = options;

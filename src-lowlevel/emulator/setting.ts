@@ -14,7 +14,9 @@ export function specOfSetting(setting: string): PlatformSpec {
     (first !== '1' && !model) ||
     (pairs.length > 0 && process.getBuiltinModule('node:fs').existsSync(setting));
   try {
-    return emulatorSpec(isFile ? { config: setting } : { model, ...optionsOf(pairs) });
+    return emulatorSpec(
+      isFile ? { config: setting } : optionsOf(model ? [`model=${model}`, ...pairs] : pairs),
+    );
   } catch (cause) {
     const { message } = cause as Error;
     throw new Error(

@@ -361,7 +361,9 @@ impl<'a> Operation<'a> {
                 // SAFETY: the type's contract.
                 unsafe {
                     let exact = self.offload.context.cpu.kernels.run(&op, Stores::Cached);
-                    self.offload.count_cpu(Reason::Unsupported, exact.covered_len(&op));
+                    if let len @ 1.. = exact.covered_len(&op) {
+                        self.offload.count_cpu(Reason::Unsupported, len);
+                    }
                     ledger.hand_in(Part { start: stretch.start, op }, exact);
                 }
                 ledger.give_back(Pile::Open, beyond);
