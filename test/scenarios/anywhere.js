@@ -38,6 +38,21 @@ export async function leaveThreadsBusy() {
 }
 
 export default {
+  async 'a thread and its memory can be placed on the node that it is on'() {
+    const { Platform, alloc, execute, fill, software } = await import('dml-node');
+    const platform = Platform.host();
+    const numaId = platform.currentNode();
+    platform.pinThread(numaId);
+    for (const shared of [false, true]) {
+      const memory = alloc(SIZE, { numaId, shared });
+      assert.equal(execute(software, fill, PATTERN, memory).status, 'ok');
+      assert.deepEqual([memory.at(-1), platform.nodeOf(memory)], [1, numaId]);
+      const moved = structuredClone(memory, { transfer: shared ? [] : [memory.buffer] });
+      assert.equal(moved.at(-1), 1);
+    }
+    platform.pinThread(null);
+  },
+
   'submit works on shared memory in the background': () => assertAsynchronous(SharedArrayBuffer),
 
   async 'submit works on other memory in the background on Linux, and wherever it says that it does'() {
