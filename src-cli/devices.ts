@@ -16,7 +16,7 @@ export function describeCpu(): string {
   return `the CPU (${isa} kernels, ${threads} ${threads === 1 ? 'thread' : 'threads'})`;
 }
 
-export function describeQueue(queue: QueueInfo): string {
+export function describeQueue(queue: QueueInfo, { crc64Queues }: Platform): string {
   const missing = Object.values(Operation).filter(
     // Only later devices have DIX, so it is not listed among what an earlier one lacks.
     (operation) => operation !== Operation.DixGenerate && !queue.operations.includes(operation),
@@ -33,7 +33,7 @@ export function describeQueue(queue: QueueInfo): string {
     `transfers to ${sizeName(queue.maxTransferSize)}`,
     ...(missing.includes(Operation.Batch) ? [] : [`batches to ${queue.maxBatchSize}`]),
     queue.blockOnFault ? 'can block on faults' : 'cannot block on faults',
-    queue.crc64 ? 'CRC-32C and CRC-64' : 'no CRC-64',
+    crc64Queues.includes(queue.name) ? 'CRC-32C and CRC-64' : 'no CRC-64',
     missing.length > 0 ? offers : `all operations${hasDix ? '' : ' but DIX'}`,
     ...(hasDix ? ['has DIX'] : []),
   ].join('; ');
@@ -74,7 +74,7 @@ function deviceBranch(device: string, queues: QueueInfo[], platform: Platform): 
     const alike = queues.filter((queue) => reasonOf(queue) === reason);
     const first = alike[0]!;
     const verdict = first.usable
-      ? describeQueue(first) + (isReserved(first, platform) ? '; hardware path only' : '')
+      ? describeQueue(first, platform) + (isReserved(first, platform) ? '; hardware path only' : '')
       : `unusable: ${alike.length > 1 ? reason : first.reason}`;
     return {
       label: `${alike.map((queue) => queue.name).join(', ')}  ${escaped(verdict)}`,
@@ -127,6 +127,7 @@ export function devices({ json }: Invocation): number {
     const named = queues.map((queue) => ({
       ...queue,
       operations: queue.operations.map((each) => nameIn(Operation, each)),
+      crc64: platform.crc64Queues.includes(queue.name),
       automatic: platform.automaticQueues.includes(queue.name),
     }));
     printJson({ runtime: runtimeInfo(), emulated, offloadThreshold, nodes, queues: named });

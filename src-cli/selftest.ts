@@ -118,7 +118,7 @@ function testQueue(platform: Platform, queue: QueueInfo): QueueReport {
   const run = runnerFor(platform, queue);
   const report: QueueReport = {
     queue: queue.name,
-    settings: describeQueue(queue),
+    settings: describeQueue(queue, platform),
     passed: 0,
     skipped: [],
     failures: [],

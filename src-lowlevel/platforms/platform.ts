@@ -44,6 +44,8 @@ export class Platform {
   readonly queues: readonly QueueInfo[];
   /** The names of the queues that the automatic path may use. */
   readonly automaticQueues: readonly string[];
+  /** The names of the queues whose CRC operations can also be CRC-64. */
+  readonly crc64Queues: readonly string[];
   /** Whether, from `offloadThreshold` up, the automatic path goes by the speeds that it observes. */
   readonly adaptive: boolean;
   readonly #handle: number;
@@ -68,13 +70,14 @@ export class Platform {
     this.#objections = spec.objections;
     this.adaptive = adaptive;
     this.automaticQueues = Object.freeze(automaticQueues);
+    this.crc64Queues = Object.freeze(queues.filter((each) => each.crc64).map(({ name }) => name));
     this.emulated = emulated;
     this.offloadThreshold = offloadThreshold;
     this.nodes = Object.freeze(
       nodes.map((node) => Object.freeze({ ...node, cpus: Object.freeze(node.cpus) })),
     );
     this.queues = Object.freeze(
-      queues.map((queue) =>
+      queues.map(({ crc64: _crc64, ...queue }) =>
         Object.freeze({
           ...queue,
           operations: Object.freeze(queue.operations),

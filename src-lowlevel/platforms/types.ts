@@ -107,8 +107,6 @@ export interface QueueInfo {
   readonly maxBatchSize: number;
   readonly blockOnFault: boolean;
   readonly operations: readonly Operation[];
-  /** Whether its Crc and CopyCrc can also be CRC-64. */
-  readonly crc64: boolean;
   readonly usable: boolean;
   /** Why it is not usable, and what to do; `null` if it is. */
   readonly reason: string | null;
@@ -180,7 +178,7 @@ export interface PlatformInfo {
   adaptive: boolean;
   automaticQueues: string[];
   nodes: NodeInfo[];
-  queues: QueueInfo[];
+  queues: (QueueInfo & { crc64: boolean })[];
 }
 
 /** See `crates/node/src/platforms/mod.rs`. */

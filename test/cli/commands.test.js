@@ -170,3 +170,10 @@ test.serial('bench measures each path, and never passes an emulator off as a dev
     Array(4).fill([null, ['software', 'automatic']]),
   );
 });
+
+test('devices says whether a queue has CRC-64', async (t) => {
+  const listed = async (DML_EMULATOR) =>
+    (await node([CLI, 'devices'], { env: { DML_EMULATOR } })).stdout;
+  t.regex(await listed('1'), /; no CRC-64; all operations but DIX\n/);
+  t.regex(await listed('dsa-2.0'), /; CRC-32C and CRC-64; /);
+});

@@ -202,8 +202,8 @@ test('a speed that the host cannot keep gives one warning', async (t) => {
 
 const DESCRIBE_HOST = `
   import { Platform } from 'dml-node';
-  const { queues } = Platform.host();
-  console.log(queues.map((queue) => [queue.numaId, queue.mode, queue.blockOnFault, queue.crc64]).join(' '));`;
+  const { queues, crc64Queues } = Platform.host();
+  console.log(queues.map((queue) => [queue.numaId, queue.mode, queue.blockOnFault, crc64Queues.includes(queue.name)]).join(' '));`;
 const hostWith = (DML_EMULATOR) => evaluate(DESCRIBE_HOST, { env: { DML_EMULATOR } });
 
 test('DML_EMULATOR takes options after a model or 1', async (t) => {

@@ -32,7 +32,6 @@ test('the default emulator is one shared queue that offers all but DIX', (t) => 
     {
       ...queue,
       blockOnFault: true,
-      crc64: false,
       operations: Object.values(Operation).filter((each) => each !== Operation.DixGenerate),
       usable: true,
       reason: null,
