@@ -64,8 +64,10 @@ function testScenarios(node, file) {
     'test/support/run-scenario.js',
     `../scenarios/${file}.js`,
   ];
+  // Each worker takes seconds under qemu, and 14 make every kind of round once.
+  const env = { ...POISON, TERMINATIONS: '14' };
   for (const title of TITLES[file])
-    test(title, () => assert.equal(node([...args, title], POISON), 'reached the end\n'));
+    test(title, () => assert.equal(node([...args, title], env), 'reached the end\n'));
 }
 
 function testBasics(node) {

@@ -215,8 +215,8 @@ export default {
     }
   },
 
-  async 'a worker can be terminated in flight, 100 times over'() {
-    for (let round = 0; round < 100; round++) {
+  async 'a worker can be terminated in flight, over and over'() {
+    for (let round = 0; round < Number(process.env.TERMINATIONS ?? 100); round++) {
       const worker = startWorker(import.meta.url, 'keepBusy', { emulated: round % 2 });
       await once(worker, 'message');
       await sleep(round % 7);
