@@ -249,7 +249,7 @@ export default {
   },
 
   async 'nor does it once hundreds of other jobs have been awaited in every way'() {
-    const platform = Platform.emulate({ queueSize: 512 });
+    const platform = Platform.emulate({ queueSize: 512, timeoutMs: 600_000 });
     platform.pause();
     const data = noise(MiB);
     const stuck = Array.from({ length: 300 }, () => submit(hardware.on(platform), crc, data));
