@@ -278,6 +278,9 @@ export function declare<Declared extends Op>(declaration: Declaration): Declared
 }
 
 export function planOf(op: unknown): Plan {
-  if (op instanceof Plan) return op;
+  return op instanceof Plan ? op : refuseOp();
+}
+
+function refuseOp(): never {
   throw new TypeError('the operation must be one that dml-node exports, such as memMove or crc');
 }

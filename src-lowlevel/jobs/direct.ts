@@ -107,11 +107,14 @@ export class DirectCall {
     second?: unknown,
     third?: unknown,
   ): number {
-    // The engine inlines this into its callers only while it stays as short as it is.
+    // The engine inlines this into its callers only while it stays as short as it is, with all that it
+    // calls. The benchmark's rows of 64 B lose a sixth when it does not.
     const block = callBlock;
     const kind = this.#scalar;
-    if (kind === 'crc') block[Word.CRC_SEED] = checkUint32('seed', scalar);
-    else if (!loadOtherScalar(kind, scalar)) return DECLINED;
+    if (kind === 'crc' && typeof scalar === 'number' && scalar >>> 0 === scalar)
+      block[Word.CRC_SEED] = scalar;
+    else if (kind === 'pattern') pattern[0] = checkUint64('pattern', scalar);
+    else if (!loadRareScalar(kind, scalar)) return DECLINED;
     block[Word.OPERATION] = this.#operation;
     block[Word.FLAGS] = this.#flags;
     block[Word.DIRECT_LIMIT] =
@@ -186,15 +189,21 @@ export class DirectCall {
   }
 }
 
+/** It is inlined with `run`, so what is rare is left to another. */
 function limitWord(limit: unknown): number {
-  if (!(limit instanceof Platform)) return Math.min(checkUint32('limit', limit), MOST_BYTES);
-  // Only a job has a message to publish.
-  return jobChannel.hasSubscribers ? 0 : ~platformHandle(limit);
+  return limit instanceof Platform && !jobChannel.hasSubscribers
+    ? ~platformHandle(limit)
+    : rareLimitWord(limit);
+}
+
+function rareLimitWord(limit: unknown): number {
+  // Only a job has a message for the subscriber.
+  return limit instanceof Platform ? 0 : Math.min(checkUint32('limit', limit), MOST_BYTES);
 }
 
 /** False if `run` does not take this kind. */
-function loadOtherScalar(kind: Scalar, scalar: unknown): boolean {
-  if (kind === 'pattern') pattern[0] = checkUint64('pattern', scalar);
+function loadRareScalar(kind: Scalar, scalar: unknown): boolean {
+  if (kind === 'crc') callBlock[Word.CRC_SEED] = checkUint32('seed', scalar);
   else if (kind === 'difConfig') writeDifConfig(callBlock, scalar as DifConfig);
   return kind !== 'crc64';
 }

@@ -30,6 +30,8 @@ export function hostIsEmulated(): boolean {
   return host?.emulated ?? emulatorSetting() !== undefined;
 }
 
+/** Apart from `host`, which every small automatic call inlines. */
+let openHost: () => Platform;
 export let platformHandle: (platform: Platform) => number;
 
 /** A set of DSA devices, real or emulated. Several can be in use side by side. */
@@ -52,6 +54,7 @@ export class Platform {
   readonly #objections: PlatformSpec['objections'];
 
   static {
+    openHost = () => (host = new Platform(hostSpec()));
     platformHandle = (platform) => platform.#handle;
   }
 
@@ -93,7 +96,7 @@ export class Platform {
    * `dsa-1.0,sockets=2`, or to the path of an accel-config file.
    */
   static host(): Platform {
-    return (host ??= new Platform(hostSpec()));
+    return host ?? openHost();
   }
 
   /** Discovers and opens real devices, under other roots if given. */
