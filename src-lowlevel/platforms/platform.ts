@@ -256,8 +256,8 @@ export class Platform {
   }
 
   #setPaused(device: unknown, isPaused: boolean): void {
-    // A bound `resume` may be a callback and be given any result, but a number is meant as a device.
-    const isNamed = typeof device === 'string' || typeof device === 'number';
+    // A bound `resume` may be a callback, and be given a status. To `pause`, a number means a device.
+    const isNamed = typeof device === 'string' || (isPaused && typeof device === 'number');
     const name = isNamed ? this.#checkDevice(device) : null;
     session.setPaused(this.#handle, name, isPaused);
   }

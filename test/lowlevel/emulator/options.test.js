@@ -180,3 +180,9 @@ test('an error in a file names the file, the key and the rule', (t) => {
   truncateSync(config, 2 ** 33);
   t.throws(() => Platform.emulate({ config }), { message: /huge.conf: it is larger than 16 MiB/ });
 });
+
+test('resume can be the callback of a promise of a status', async (t) => {
+  const platform = Platform.emulate();
+  platform.pause();
+  await t.notThrowsAsync(Promise.resolve(0).then(platform.resume.bind(platform)));
+});
