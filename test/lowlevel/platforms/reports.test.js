@@ -126,6 +126,14 @@ for (const [reason, { options, prepare }] of Object.entries(REASONS)) {
   });
 }
 
+test.serial("the CPU's work is put down to memory_not_held", async (t) => {
+  const platform = Platform.emulate();
+  const resizable = new Uint8Array(new ArrayBuffer(MiB, { maxByteLength: 2 * MiB }));
+  const { report } = await submit(automatic.on(platform).reporting(), crc, resizable);
+  t.deepEqual(report, { ...EMPTY, cpuBytes: MiB, reasons: ['memory_not_held'] });
+  t.is(platform.stats().fallbacks.memory_not_held, MiB);
+});
+
 whereHeld.serial('beside a slow device, the CPU is found to be faster', (t) => {
   const path = automatic.on(Platform.emulate({ bytesPerSecond: 50e6 })).reporting();
   const reports = Array.from({ length: 40 }, () => execute(path, crc, DATA).report);

@@ -117,7 +117,14 @@ test('the automatic path offloads from its threshold, and the hardware path alwa
   );
   for (const view of [data.subarray(1), data])
     dml.execute(dml.automatic.on(platform), dml.crc, view);
-  t.like(platform.stats(), {
+  const { fallbacks, ...stats } = platform.stats();
+  const { busyMs } = stats.queues[0];
+  t.true(busyMs > 0);
+  t.deepEqual(
+    Object.entries(fallbacks).filter(([, bytes]) => bytes > 0),
+    [['below_threshold', 2 * (64 * KiB - 1)]],
+  );
+  t.deepEqual(stats, {
     queues: [
       {
         name: 'wq0.0',
@@ -125,6 +132,10 @@ test('the automatic path offloads from its threshold, and the hardware path alwa
         bytes: 128 * KiB + 1,
         refusals: 0,
         faults: 0,
+        errors: 0,
+        inFlight: 0,
+        busyMs,
+        remoteBytes: 0,
         healthy: true,
       },
     ],
