@@ -65,6 +65,10 @@ export function detach(buffer) {
   return structuredClone(buffer, { transfer: [buffer] });
 }
 
+/** One counter of each of a platform's queues. */
+export const perQueue = (platform, counter) =>
+  platform.stats().queues.map((queue) => queue[counter]);
+
 /** The sum of one counter over a platform's queues. */
 export const total = (platform, counter) =>
   platform.stats().queues.reduce((sum, queue) => sum + queue[counter], 0);

@@ -4,7 +4,7 @@ import test from 'ava';
 import * as dml from 'dml-node';
 import { DeviceStatus, Job, Operation, Path, Platform, Status, alloc } from 'dml-node/lowlevel';
 import { evaluate } from '../../support/child.js';
-import { KiB, MiB, noise, slowCrc } from '../../support/data.js';
+import { KiB, MiB, noise, perQueue, slowCrc } from '../../support/data.js';
 import { scratchFile } from '../../support/files.js';
 import { until } from '../../support/waiting.js';
 import { whereHeld } from '../../support/where.js';
@@ -12,7 +12,6 @@ import { whereHeld } from '../../support/where.js';
 const { automatic, crc, execute, hardware, memMove, submit } = dml;
 const { HardwareError } = DeviceStatus;
 const DATA = noise(64 * KiB);
-const column = (platform, counter) => platform.stats().queues.map((queue) => queue[counter]);
 const times = (count, call) => Array.from({ length: count }, call);
 
 function emulate(t, options) {
@@ -26,7 +25,7 @@ test('a failure begins and ends after as many descriptors as it is told', (t) =>
   platform.fail('dsa0', HardwareError, { after: 2, times: 2 });
   const statuses = times(6, () => execute(device, crc, DATA).status);
   t.deepEqual(statuses, ['ok', 'ok', 'error', 'error', 'ok', 'ok']);
-  t.deepEqual(column(platform, 'errors'), [2]);
+  t.deepEqual(perQueue(platform, 'errors'), [2]);
 });
 
 test('a device that corrupts reports success, with one bit wrong', (t) => {
@@ -66,7 +65,7 @@ whereHeld('one device can be paused while another works', async (t) => {
   const held = submit(device.onNode(1), crc, DATA);
   t.is((await submit(device.onNode(0), crc, DATA)).status, 'ok');
   platform.resume('dsa0');
-  t.deepEqual([held.isFinished(), column(platform, 'inFlight')], [false, [0, 1]]);
+  t.deepEqual([held.isFinished(), perQueue(platform, 'inFlight')], [false, [0, 1]]);
   platform.resume('dsa2');
   t.is((await held).status, 'ok');
 });
@@ -101,15 +100,18 @@ test('a device that keeps erring leaves the rotation, and returns when it is wel
   for (let call = 0; call < 20; call++)
     if ((await submit(device.retrying(), memMove, source, target)).status !== 'ok') failed++;
   t.true(failed >= 1 && failed <= 3, `${failed} failed`);
-  t.deepEqual(column(platform, 'healthy'), [false, true]);
+  t.deepEqual(perQueue(platform, 'healthy'), [false, true]);
 
   // The rechecks use up the failures, so no job meets one.
-  const errors = column(platform, 'errors');
+  const errors = perQueue(platform, 'errors');
   await until(async () => {
     t.is((await submit(device.retrying(), memMove, source, target)).status, 'ok');
-    return column(platform, 'bytes')[0] > 0;
+    return perQueue(platform, 'bytes')[0] > 0;
   });
-  t.deepEqual([column(platform, 'healthy'), column(platform, 'errors')], [[true, true], errors]);
+  t.deepEqual(
+    [perQueue(platform, 'healthy'), perQueue(platform, 'errors')],
+    [[true, true], errors],
+  );
 });
 
 test("an error that is the job's own never counts against a device", async (t) => {
@@ -119,7 +121,7 @@ test("an error that is the job's own never counts against a device", async (t) =
     t.is(execute(device, dml.difCheck, DATA.subarray(0, 520), { blockSize: 512 }).status, 'error');
     t.not((await platform.send('wq0.0', badDescriptor))[0], DeviceStatus.Success);
   }
-  t.deepEqual(column(platform, 'healthy'), [true]);
+  t.deepEqual(perQueue(platform, 'healthy'), [true]);
 });
 
 whereHeld('buffers are released when a device that missed its timeout answers', async (t) => {

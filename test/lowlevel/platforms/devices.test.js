@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import * as dml from 'dml-node';
 import { Flag, Job, Operation, Path, Platform, Status, decodeDescriptor } from 'dml-node/lowlevel';
 import { evaluate } from '../../support/child.js';
-import { KiB, MiB, PATTERN, noise, slowCrc, total } from '../../support/data.js';
+import { KiB, MiB, PATTERN, noise, perQueue, slowCrc, total } from '../../support/data.js';
 import { scratchFile } from '../../support/files.js';
 import { PAGE, run } from '../../support/jobs.js';
 import { onLinux, whereHeld as test } from '../../support/where.js';
@@ -17,7 +17,6 @@ const { Sequence, alloc, automatic, batch, crc, execute, fill, hardware, memMove
 const data = noise(16 * MiB);
 const first = (size) => data.subarray(0, size);
 const SUMMED = { status: 'ok', crcValue: slowCrc(data) };
-const each = (platform, counter) => platform.stats().queues.map((queue) => queue[counter]);
 const sequenceOf = (count, task) => {
   const sequence = new Sequence(count);
   for (let index = 0; index < count; index++) sequence.add(...task(index));
@@ -80,7 +79,7 @@ test('a large job goes to the queue with the larger transfers', (t) => {
   const platform = Platform.emulate({ config: 'test/fixtures/mixed-queues.conf' });
   for (let call = 0; call < 4; call++)
     t.deepEqual(execute(hardware.on(platform), crc, data), SUMMED);
-  t.deepEqual(each(platform, 'bytes'), [0, 4 * data.length]);
+  t.deepEqual(perQueue(platform, 'bytes'), [0, 4 * data.length]);
 });
 
 test('a device that falls behind is given less', async (t) => {
@@ -88,7 +87,7 @@ test('a device that falls behind is given less', async (t) => {
   const dst = alloc(64 * MiB);
   platform.fail('dsa0', 'silent');
   const handler = submit(hardware.on(platform), fill, PATTERN, dst);
-  await until(() => each(platform, 'bytes')[1] >= 56 * MiB);
+  await until(() => perQueue(platform, 'bytes')[1] >= 56 * MiB);
   platform.fail('dsa0', null);
   t.is((await handler).status, 'ok');
   t.is(execute(dml.software, dml.comparePattern, PATTERN, dst).result, 0);
@@ -158,10 +157,10 @@ test('a silent queue is out of use until it answers, and only a job that writes 
   const reads = sequenceOf(64, (index) => [crc, first(256 * KiB + index)]);
   const silenced = async (...call) => {
     platform.fail('dsa0', null);
-    await until(() => each(platform, 'healthy')[0]);
+    await until(() => perQueue(platform, 'healthy')[0]);
     platform.fail('dsa0', 'silent');
     const result = await submit(path, ...call);
-    t.deepEqual(each(platform, 'healthy'), [false, true]);
+    t.deepEqual(perQueue(platform, 'healthy'), [false, true]);
     return result;
   };
   t.deepEqual(await silenced(crc, data), SUMMED, 'its probe goes unanswered');
@@ -198,7 +197,7 @@ test('memory that cannot be held passes over a silent device', (t) => {
   platform.fail('dsa0', 'silent');
   for (let round = 0; round < 3; round++)
     t.is(execute(hardware.on(platform), dml.fill, 1n, dst).status, 'ok');
-  t.deepEqual(each(platform, 'bytes'), [0, 24 * MiB]);
+  t.deepEqual(perQueue(platform, 'bytes'), [0, 24 * MiB]);
 });
 
 test('memory that cannot be held is refused if only a silent device could take its job', (t) => {
@@ -235,7 +234,7 @@ test.serial('long jobs that fill a queue make room for a short one, and then go 
   });
   const path = hardware.on(platform).retrying();
   const long = [0, 1].map(() => submit(path, crc, data));
-  await until(() => each(platform, 'descriptors')[0] > 4);
+  await until(() => perQueue(platform, 'descriptors')[0] > 4);
   t.is((await submit(path, dml.nop)).status, 'ok');
   t.false(long.some((handler) => handler.isFinished()));
   platform.close();
@@ -260,7 +259,7 @@ test('with its only queue silent, the hardware path refuses at once, or waits if
   t.is(execute(automatic.on(platform), memMove, data, alloc(data.length)).status, 'ok');
   const waiting = submit(path.retrying(), dml.nop);
   platform.fail('dsa0', null);
-  t.deepEqual([(await waiting).status, each(platform, 'healthy')], ['ok', [true]]);
+  t.deepEqual([(await waiting).status, perQueue(platform, 'healthy')], ['ok', [true]]);
 });
 
 test('the timeout is for silence, and not for a window that takes long to get through', (t) => {

@@ -7,7 +7,7 @@ import { Sequence, automatic, batch, crc, execute, fill, hardware, memMove } fro
 import { DeviceStatus, Job, Operation, Path, Platform, ThreadPool, alloc } from 'dml-node/lowlevel';
 import scenarios from '../../scenarios/placement.js';
 import { testScenarios } from '../../support/child.js';
-import { KiB } from '../../support/data.js';
+import { KiB, perQueue } from '../../support/data.js';
 import { until } from '../../support/waiting.js';
 import { whereHeld } from '../../support/where.js';
 
@@ -23,7 +23,6 @@ function twoSockets(options) {
 }
 
 const queuesOf = ({ report }) => report.queues.map((queue) => queue.name);
-const column = (platform, counter) => platform.stats().queues.map((queue) => queue[counter]);
 
 async function inWorker(shared, body) {
   const source = `
@@ -45,7 +44,7 @@ test('a pinned thread counts as being on its node, on that platform alone', (t) 
   platform.pinThread(1);
   t.deepEqual([platform.currentNode(), twoSockets().platform.currentNode()], [1, 0]);
   t.deepEqual(queuesOf(execute(device, crc, on(0))), ['wq2.0']);
-  t.deepEqual(column(platform, 'remoteBytes'), [0, SIZE]);
+  t.deepEqual(perQueue(platform, 'remoteBytes'), [0, SIZE]);
   t.throws(() => platform.pinThread(2), {
     instanceOf: RangeError,
     message: /\(0, 1\), but it is 2/,
@@ -53,7 +52,7 @@ test('a pinned thread counts as being on its node, on that platform alone', (t) 
   t.throws(() => platform.pinThread(), { instanceOf: TypeError });
   platform.pinThread(null);
   t.deepEqual(queuesOf(execute(device, crc, on(0))), ['wq0.0']);
-  t.deepEqual(column(platform, 'remoteBytes'), [0, SIZE]);
+  t.deepEqual(perQueue(platform, 'remoteBytes'), [0, SIZE]);
 });
 
 test('memory is on the node that alloc was given', (t) => {
@@ -83,7 +82,7 @@ test('nearData goes by the first source, then the destination, and else chooses 
     execute(near, memMove, on(0), on(1)),
   ];
   t.deepEqual(results.flatMap(queuesOf), [...Array(5).fill('wq2.0'), 'wq0.0', 'wq0.0']);
-  t.deepEqual(column(platform, 'remoteBytes'), [SIZE, 0]);
+  t.deepEqual(perQueue(platform, 'remoteBytes'), [SIZE, 0]);
 
   platform.fail('dsa2', DeviceStatus.HardwareError);
   for (let call = 0; call < 3; call++) execute(near, crc, on(1));
@@ -131,7 +130,7 @@ test('workers share queues, statistics and health, and each closes only its own 
   });
   t.deepEqual(seen, ['ok', 'error']);
   t.deepEqual(
-    [column(platform, 'bytes'), column(platform, 'healthy')],
+    [perQueue(platform, 'bytes'), perQueue(platform, 'healthy')],
     [
       [0, 4096],
       [true, false],
@@ -164,7 +163,7 @@ whereHeld('ending a worker is no answer from the silent device that had its job'
     platform.share(),
     (attached, dml) => dml.execute(dml.hardware.on(attached), dml.fill, 1n, dml.alloc(8)).status,
   );
-  t.deepEqual([status, column(platform, 'healthy')], ['error', [false, true]]);
+  t.deepEqual([status, perQueue(platform, 'healthy')], ['error', [false, true]]);
   platform.fail('dsa0', null);
-  await until(() => column(platform, 'healthy')[0]);
+  await until(() => perQueue(platform, 'healthy')[0]);
 });
